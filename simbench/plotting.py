@@ -1,0 +1,66 @@
+"""The one figure style. Figures are made without pyplot, so they need no display and leave no global state."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers also serve grey print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
+DASHES = ("-", "--", "-.", ":") * 2
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0  # inches
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.6,
+    "figure.titlesize": 10,
+    "figure.labelsize": 9,
+    "font.size": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
+    "text.usetex": False,
+}
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook even when pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = BytesIO()
+        with style():
+            self.savefig(buffer, format="png", dpi=120)
+        return buffer.getvalue()
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw and save inside this; it also works as a decorator, `@style()`."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+@style()
+def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
+    """Write stem.png and stem.pdf. The stem must be a safe file name already."""
+    folder.mkdir(parents=True, exist_ok=True)
+    png, pdf = folder / f"{stem}.png", folder / f"{stem}.pdf"
+    figure.savefig(png)
+    figure.savefig(pdf, metadata={"CreationDate": None})
+    return [png, pdf]
