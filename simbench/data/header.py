@@ -1,0 +1,91 @@
+"""Finds the header among the titles, units and notes at the top of a grid."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from simbench.arrays import Ints
+from simbench.data.cells import Grid
+from simbench.data.spelling import DATE_NAME, Kind, kinds_of
+
+SAMPLE_CELLS = 50_000
+SAMPLE_ROWS = 1000
+MOST_DETAIL_ROWS = 40
+DAMAGED_NUMBER = re.compile(r"(\S+ |\W*)[-+]?\d[\d.,]*\W*\w{0,3}")  # "approx 0.5", "<5", "12.3a"
+
+
+@dataclass(frozen=True)
+class Top:
+    """Places in the list of non-empty rows."""
+
+    header: int | None
+    other_headers: list[int]
+    first_data: int
+
+
+class Profile:
+    """What the cells in the first rows look like, and which columns hold numbers or dates."""
+
+    def __init__(self, grid: Grid, indices: Ints, also_missing: tuple[str, ...]) -> None:
+        width = int(grid.used_lengths[indices[:SAMPLE_ROWS]].max())
+        self.indices = indices[: np.clip(SAMPLE_CELLS // width, 2 * MOST_DETAIL_ROWS, SAMPLE_ROWS)]
+        self.rows = [(grid.row(index) + [""] * width)[:width] for index in self.indices]
+        self.kinds = kinds_of(pa.array(self.rows).flatten(), also_missing).reshape(-1, width)
+        body = self.kinds[len(self.kinds) // 2 :]
+        values, words = (body >= Kind.NUMBER).sum(0), (body == Kind.WORD).sum(0)
+        self.holds_values = (values > 0) & (values >= words)
+        self.values = (self.kinds[:, self.holds_values] >= Kind.NUMBER).sum(1)
+        self.words = (self.kinds[:, self.holds_values] == Kind.WORD).sum(1)
+        self.after_gap = np.diff(self.indices, prepend=self.indices[0]) > 1
+
+    def find_top(self) -> Top:
+        start = self._end_of_details()
+        clean = (self.words == 0) & (self.values * 2 > self.holds_values.sum())
+        clean[:start] = False
+        if not clean.any():
+            return Top(0, [], 1)
+        first = int(clean.argmax())
+        if self.rows[first] == ["", *map(str, range(len(self.rows[first]) - 1))] and first == 0:
+            return Top(0, [], 1)  # pandas numbers the columns that have no names
+        while first > start and not self._could_be_header(first - 1):
+            first -= 1
+        if first == start:
+            return Top(start, [], start + 1) if self.words[start] else Top(None, [], start)
+        block = [first - 1]
+        while block[0] > start and not self.after_gap[block[0]] and self._could_be_header(block[0] - 1):
+            block.insert(0, block[0] - 1)
+        while len(block) > 1 and self._has_damaged_number(block[-1]):
+            first = block.pop()
+        header = max(block, key=self._merit_as_header)
+        return Top(header, [place for place in block if place != header], first)
+
+    def _could_be_header(self, place: int) -> bool:
+        """Words where values belong. A few names may be numbers, such as years."""
+        return self.words[place] > self.values[place]
+
+    def _has_damaged_number(self, place: int) -> bool:
+        cells = [cell for cell, wanted in zip(self.rows[place], self.holds_values, strict=True) if wanted]
+        return all(DAMAGED_NUMBER.fullmatch(cell) for cell in cells)
+
+    def _end_of_details(self) -> int:
+        """Export details such as "Count,60" can look like data. They end at a gap, before a header."""
+        for place, row in enumerate(self.rows[:MOST_DETAIL_ROWS]):
+            is_header = self.words[place] == self.holds_values.sum() and sum(map(bool, row)) > 1
+            if place and is_header and (self.after_gap[place] or self.rows[place - 1][0].endswith(":")):
+                return place
+            if self.values[place] and (self.kinds[place, 0] != Kind.WORD or sum(map(bool, row)) > 2):
+                break
+        return 0
+
+    def _merit_as_header(self, place: int) -> tuple[int, bool, bool, int]:
+        row = self.rows[place]
+        names = {
+            cell
+            for cell, kind in zip(row, self.kinds[place], strict=True)
+            if kind != Kind.MISSING and cell[0] not in "([%"  # units
+        }
+        names_dates = any(re.fullmatch(DATE_NAME, name) for name in names)
+        spaces = max((name.count(" ") for name in names), default=0)
+        return len(names), not row[0].startswith("#"), names_dates, -spaces

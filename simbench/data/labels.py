@@ -1,0 +1,34 @@
+"""Tells factors from numbers, and reads their levels."""
+
+import unicodedata
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simbench.data.cells import Column, Mask
+from simbench.data.spelling import MISSING_LABELS, Kind, is_among, kinds_of
+
+
+def holds_labels(column: Column, also_missing: tuple[str, ...]) -> bool:
+    """Words must outnumber numbers both as cells and as levels: "<LOD" may fill most of a numeric column."""
+    counts = column.sample().text.value_counts()
+    kinds, cells = kinds_of(counts.field("values"), also_missing), counts.field("counts").to_numpy()
+    numbers = kinds == Kind.NUMBER
+    words = (kinds != Kind.MISSING) & ~numbers
+    return bool(cells[words].sum() > cells[numbers].sum() and words.sum() >= numbers.sum())
+
+
+def parse_labels(
+    column: Column, also_missing: tuple[str, ...]
+) -> tuple[NDArray[np.object_], Mask, list[str]]:
+    """The labels, which of them are missing, and notes."""
+    encoded = column.text.dictionary_encode()
+    levels = [unicodedata.normalize("NFC", level) for level in encoded.dictionary.to_pylist()]
+    missing = is_among(encoded.dictionary, (*MISSING_LABELS, *also_missing))
+    used = sorted({level for level, absent in zip(levels, missing, strict=True) if not absent})
+    listed = ", ".join(map(repr, used[:6])) + (", ..." if len(used) > 6 else "")
+    notes = [f"Column {column.name!r} is read as a factor with {len(used)} levels: {listed}."]
+    if len({level.casefold() for level in used}) < len(used):
+        notes.append(f"Some levels of {column.name!r} differ only in letter case; they are kept apart.")
+    codes = encoded.indices.to_numpy()
+    return np.array(levels, object)[codes], missing[codes], notes

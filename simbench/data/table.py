@@ -1,0 +1,203 @@
+"""A user's table, and the series and frames that are taken from it."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simbench.arrays import Floats, Ints
+from simbench.data.cells import Column, Mask, counted, matches
+from simbench.data.chronology import certain_dates, find_chronology
+from simbench.data.dates import Dates
+from simbench.data.labels import holds_labels, parse_labels
+from simbench.data.names import Names
+from simbench.data.numbers import Convention, marks_shown, parse_numbers
+from simbench.data.options import ReadOptions
+from simbench.data.spelling import DATE_NAME, Kind, kinds_of
+from simbench.errors import InputError
+
+
+@dataclass(frozen=True)
+class Series:
+    """`rows` are row numbers in the file. A return has the row and the date of its later price."""
+
+    name: str
+    values: Floats
+    rows: Ints
+    dates: Dates | None
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Columns of float64, or for factors of str objects, under the names that they were asked by."""
+
+    columns: dict[str, NDArray]
+    rows: Ints
+    notes: list[str]
+
+
+class Table:
+    """Only the columns that are asked for are parsed, so a flaw in another one does no harm."""
+
+    def __init__(
+        self,
+        names: Names,
+        column_at: Callable[[int], Column],
+        options: ReadOptions,
+        notes: Sequence[str] = (),
+        delimiter: str | None = None,
+    ) -> None:
+        self.names = list(names.primary)
+        self._names = names
+        self._column_at = cache(column_at)
+        self._options = options
+        self._notes = list(notes)
+        self._convention = Convention(options, delimiter, self._decimal_marks)
+        self._factors = {names.find(name)[0] for name in options.factor}
+        self._stated_dates = names.find(options.date_column)[0] if options.date_column else None
+
+    def resolve(self, name: str) -> str:
+        """The column's name as the file spells it."""
+        return self._names.find(name)[1]
+
+    def series(self, column: str | None = None, prices: bool = False, chronological: bool = False) -> Series:
+        """One numeric column without its missing values. `prices` turns it into 100·ln returns."""
+        position, name = self._names.find(self._only_numeric_name() if column is None else column)
+        cells = replace(self._column_at(position), name=name)
+        values, number_notes = parse_numbers(cells, self._convention)
+        notes = [
+            *self._notes,
+            *number_notes,
+            *self._account_for_missing({name: np.isnan(values)}, cells.rows),
+        ]
+        kept = np.flatnonzero(~np.isnan(values))
+        notes += _warn_of_total(values[kept], cells.rows[kept])
+        date_cells = None
+        if self._date_position not in (None, position):
+            date_cells = self._column_at(self._date_position).take(kept)
+        if prices or chronological:
+            chronology = find_chronology(date_cells, len(kept), self._options)
+            kept = kept[chronology.order]
+            dates = None if chronology.dates is None else chronology.dates[chronology.order]
+            notes += chronology.notes
+        else:
+            dates = certain_dates(date_cells, self._options)
+        if not prices:
+            return Series(name, values[kept], cells.rows[kept], dates, notes)
+        returns = _log_returns(values, kept, cells)
+        return Series(name, returns, cells.rows[kept[1:]], None if dates is None else dates[1:], notes)
+
+    def frame(self, columns: Sequence[str]) -> Frame:
+        """The rows that have a value in each of `columns`."""
+        parsed: dict[str, NDArray] = {}
+        missing: dict[str, Mask] = {}
+        notes = list(self._notes)
+        rows = self._column_at(0).rows
+        for asked in dict.fromkeys(columns):
+            position, name = self._names.find(asked)
+            cells = replace(self._column_at(position), name=name)
+            if position in self._factors or holds_labels(cells, self._options.missing):
+                parsed[asked], missing[name], column_notes = parse_labels(cells, self._options.missing)
+            else:
+                parsed[asked], column_notes = self._covariate(cells)
+                missing[name] = np.isnan(parsed[asked])
+            notes += column_notes
+        notes += self._account_for_missing(missing, rows)
+        kept = ~np.logical_or.reduce([np.zeros(len(rows), bool), *missing.values()])
+        return Frame({asked: values[kept] for asked, values in parsed.items()}, rows[kept], notes)
+
+    def _covariate(self, cells: Column) -> tuple[Floats, list[str]]:
+        try:
+            return parse_numbers(cells, self._convention)
+        except InputError as error:
+            if len(cells.text.unique()) * 2 > len(cells):
+                raise
+            raise InputError(
+                f"{error} If the column holds categories, pass --factor {cells.name!r}."
+            ) from None
+
+    def _account_for_missing(self, missing: dict[str, Mask], rows: Ints) -> list[str]:
+        where = ", ".join(repr(name) for name, mask in missing.items() if mask.any())
+        if not where:
+            return []
+        dropped = np.logical_or.reduce(list(missing.values()))
+        if dropped.all():
+            raise InputError(f"{self._names.file} has no usable rows: each lacks a value in {where}.")
+        return [f"Dropped {counted(rows[dropped])} with a missing value in {where}."]
+
+    @cached_property
+    def _samples(self) -> list[Column]:
+        return [self._column_at(position).sample() for position in range(len(self.names))]
+
+    @cached_property
+    def _kinds(self) -> list[Kind]:
+        """What most cells of each column are."""
+        kinds = []
+        for sample in self._samples:
+            counts = np.bincount(kinds_of(sample.text, self._options.missing), minlength=len(Kind))
+            counts[Kind.MISSING] = 0
+            kinds.append(Kind(int(counts.argmax())))
+        return kinds
+
+    @cached_property
+    def _date_position(self) -> int | None:
+        if self._stated_dates is not None:
+            return self._stated_dates
+        named = [
+            position
+            for position, name in enumerate(self.names)
+            if re.fullmatch(DATE_NAME, name) and self._kinds[position] != Kind.MISSING
+        ]
+        spelled = [position for position, kind in enumerate(self._kinds) if kind == Kind.DATE]
+        compact = [
+            position
+            for position, sample in enumerate(self._samples)
+            if len(sample) and matches(sample.text, r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)").all()
+        ]
+        years = [position for position, name in enumerate(self.names) if name.casefold() == "year"]
+        return next(iter([p for p in named if p in spelled] + spelled + named + compact + years), None)
+
+    def _decimal_marks(self) -> set[str]:
+        numeric = (
+            sample for sample, kind in zip(self._samples, self._kinds, strict=True) if kind == Kind.NUMBER
+        )
+        return set().union(*map(marks_shown, numeric))
+
+    def _only_numeric_name(self) -> str:
+        numeric = [position for position, kind in enumerate(self._kinds) if kind == Kind.NUMBER]
+        measured = [p for p in numeric if p != self._date_position and not self._is_row_counter(p)]
+        choices = [self.names[position] for position in measured or numeric]
+        if len(choices) == 1 or len(self.names) == 1:
+            return (choices or self.names)[0]
+        problem = "several numeric columns" if choices else "no numeric column"
+        listed = ", ".join(choices or self.names)
+        raise InputError(f"{self._names.file} has {problem}. Choose with --column from: {listed}.")
+
+    def _is_row_counter(self, position: int) -> bool:
+        """pandas and R save their row numbers as a first column without a name."""
+        if position != 0 or position not in self._names.unnamed or len(self._names.unnamed) > 1:
+            return False
+        return bool(matches(self._samples[0].text, r"\d+").all())
+
+
+def _log_returns(prices: Floats, kept: Ints, cells: Column) -> Floats:
+    if (prices <= 0).any():
+        raise cells.error(
+            (prices <= 0).argmax(),
+            "is not a positive price. Leave out --prices if the column holds returns, "
+            "or name the code for a missing price with --missing.",
+        )
+    if len(kept) < 2:
+        raise InputError(f"{cells.file} has only one price in column {cells.name!r}; a return needs two.")
+    return 100 * np.diff(np.log(prices[kept]))
+
+
+def _warn_of_total(values: Floats, rows: Ints) -> list[str]:
+    """A total without a label could be a value, so it stays."""
+    if np.count_nonzero(values) < 6 or not np.isclose(values[:-1].sum(), values[-1], rtol=1e-6, atol=0):
+        return []
+    return [f"Row {rows[-1]} equals the sum of the others. If it is a total, pass --skip-rows {rows[-1]}."]
