@@ -1,0 +1,48 @@
+"""Frozen distributions in SciPy's manner. A family's module is imported when it is first asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simbench.distributions.gamma_normal import GammaLogNormal, GammaNormal
+    from simbench.distributions.generalized_normal import GeneralizedNormal
+    from simbench.distributions.gig import GIG
+    from simbench.distributions.half_t import GHN, GHT, HalfT
+    from simbench.distributions.mv_gamma_normal import MultivariateGammaNormal
+    from simbench.distributions.nwig import NIG, NWIG
+
+__all__ = [
+    "GHN",
+    "GHT",
+    "GIG",
+    "NIG",
+    "NWIG",
+    "GammaLogNormal",
+    "GammaNormal",
+    "GeneralizedNormal",
+    "HalfT",
+    "MultivariateGammaNormal",
+]
+
+_HOMES = {
+    "GeneralizedNormal": "generalized_normal",
+    "GammaNormal": "gamma_normal",
+    "GammaLogNormal": "gamma_normal",
+    "MultivariateGammaNormal": "mv_gamma_normal",
+    "GIG": "gig",
+    "NIG": "nwig",
+    "NWIG": "nwig",
+    "GHN": "half_t",
+    "HalfT": "half_t",
+    "GHT": "half_t",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
