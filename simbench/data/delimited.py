@@ -133,5 +133,5 @@ def _merit(lines: list[str], delimiter: str) -> Merit | None:
     if is_data.sum() * 4 < len(rows):
         return Merit(False, False, 0)
     above = lengths[: is_data.argmax()]
-    fits_header = not len(above) or width in above[-3:] or delimiter in "\t;"
+    fits_header = not len(above) or above[-1] == width or delimiter in "\t;"
     return Merit(True, bool(fits_header), int(digits_by_row[len(rows) // 2 :].sum()))

@@ -14,6 +14,10 @@ SAMPLE_CELLS = 50_000
 SAMPLE_ROWS = 1000
 MOST_DETAIL_ROWS = 40
 DAMAGED_NUMBER = re.compile(r"(\S+ |\W*)[-+]?\d[\d.,]*\W*\w{0,3}")  # "approx 0.5", "<5", "12.3a"
+UNIT = re.compile(
+    r"[(\[#].*|.*[%/°$€£].*|in .*|[kcmµμn]?[gmlsLVWJNK]|h|min|USD|EUR|GBP|JPY|CHF"
+    r"|(?i:(second|minute|hour|day|week|month|year|unit|point)s?|percent)"
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,10 @@ class Top:
     header: int | None
     other_headers: list[int]
     first_data: int
+
+    @property
+    def last_header(self) -> int:
+        return max([self.header or 0, *self.other_headers])
 
 
 class Profile:
@@ -41,14 +49,14 @@ class Profile:
         self.after_gap = np.diff(self.indices, prepend=self.indices[0]) > 1
 
     def find_top(self) -> Top:
+        if self.rows[0] == ["", *map(str, range(len(self.rows[0]) - 1))]:
+            return Top(0, [], 1)  # pandas numbers the columns that have no names
         start = self._end_of_details()
         clean = (self.words == 0) & (self.values * 2 > self.holds_values.sum())
         clean[:start] = False
         if not clean.any():
             return Top(0, [], 1)
         first = int(clean.argmax())
-        if self.rows[first] == ["", *map(str, range(len(self.rows[first]) - 1))] and first == 0:
-            return Top(0, [], 1)  # pandas numbers the columns that have no names
         while first > start and not self._could_be_header(first - 1):
             first -= 1
         if first == start:
@@ -61,6 +69,13 @@ class Profile:
         header = max(block, key=self._merit_as_header)
         return Top(header, [place for place in block if place != header], first)
 
+    def doubtful_column(self, top: Top) -> int | None:
+        """With one column of values, a word under its name may be a stray word just as well as a header."""
+        if not top.other_headers or self.holds_values.sum() > 1:
+            return None
+        position = int(self.holds_values.argmax())
+        return None if UNIT.fullmatch(self.rows[top.last_header][position]) else position
+
     def _could_be_header(self, place: int) -> bool:
         """Words where values belong. A few names may be numbers, such as years."""
         return self.words[place] > self.values[place]
@@ -71,7 +86,9 @@ class Profile:
 
     def _end_of_details(self) -> int:
         """Export details such as "Count,60" can look like data. They end at a gap, before a header."""
-        for place, row in enumerate(self.rows[:MOST_DETAIL_ROWS]):
+        for place, row in enumerate(self.rows[: min(MOST_DETAIL_ROWS, len(self.rows) // 2)]):
+            if row in self.rows[:place]:
+                break  # the header again, over a second table
             is_header = self.words[place] == self.holds_values.sum() and sum(map(bool, row)) > 1
             if place and is_header and (self.after_gap[place] or self.rows[place - 1][0].endswith(":")):
                 return place

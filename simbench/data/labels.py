@@ -5,15 +5,17 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
-from simbench.data.cells import Column, Mask
+from simbench.data.cells import Column, Mask, matches
 from simbench.data.spelling import MISSING_LABELS, Kind, is_among, kinds_of
+
+MEASUREMENT = r"[-+]?\d+[.,]\d+[A-Za-z*]{1,3}"  # such as 1.2M: unreadable, but no label either
 
 
 def holds_labels(column: Column, also_missing: tuple[str, ...]) -> bool:
     """Words must outnumber numbers both as cells and as levels: "<LOD" may fill most of a numeric column."""
     counts = column.sample().text.value_counts()
     kinds, cells = kinds_of(counts.field("values"), also_missing), counts.field("counts").to_numpy()
-    numbers = kinds == Kind.NUMBER
+    numbers = (kinds == Kind.NUMBER) | matches(counts.field("values"), MEASUREMENT)
     words = (kinds != Kind.MISSING) & ~numbers
     return bool(cells[words].sum() > cells[numbers].sum() and words.sum() >= numbers.sum())
 

@@ -42,7 +42,8 @@ def table_from_grid(
     for skipped, where in ((above, "above"), (comments, "within"), (footer, "under")):
         if len(skipped):
             notes.append(f"Skipped {counted(skipped + 1)} {where} the data: {grid.quote(skipped[0])}.")
-    empty = body[0] + np.flatnonzero((wanted & (grid.used_lengths == 0))[body[0] : body[-1]])
+    start = filled[top.first_data - 1] if top.first_data else body[0]
+    empty = start + np.flatnonzero((wanted & (grid.used_lengths == 0))[start : body[-1]])
     if len(empty):
         notes.append(f"Dropped {counted(empty + 1, 'empty ')}.")
 
@@ -61,6 +62,11 @@ def table_from_grid(
         header.pop()
     other_rows = [grid.row(filled[place]) for place in top.other_headers]
     names = Names(grid.file, header, other_rows, guessed_encoding, hint)
+    if (position := profile.doubtful_column(top)) is not None and position < len(header):
+        cell = grid.column(position, filled[[top.last_header]], names.primary[position])
+        row = cell.rows[0]
+        problem = f"is not a number. Pass --skip-rows {row}, or --header-row {row} if it is the name."
+        names.doubts[position] = cell.text[0].as_py(), cell.error(0, problem)
 
     def column_at(position: int) -> Column:
         return grid.column(position, body, names.primary[position])

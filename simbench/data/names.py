@@ -26,6 +26,8 @@ class Names:
         self.file = file
         self.guessed_encoding = guessed_encoding
         self.hint = hint
+        # By position: a word above the data, and the error if the column is asked for by another name.
+        self.doubts: dict[int, tuple[str, InputError]] = {}
         self.unnamed = {position for position, name in enumerate(header) if not name.strip()}
         tidy = [" ".join(name.split()) or f"column{number}" for number, name in enumerate(header, 1)]
         counts = Counter(tidy)
@@ -36,6 +38,14 @@ class Names:
 
     def find(self, asked: str) -> tuple[int, str]:
         """The column's position, and its name as the file spells it."""
+        position, name = self._search(asked)
+        if position in self.doubts:
+            word, error = self.doubts[position]
+            if folded(name) != folded(word):
+                raise error
+        return position, name
+
+    def _search(self, asked: str) -> tuple[int, str]:
         if asked in self.primary:
             return self.primary.index(asked), asked
         for row in self.rows:

@@ -1,7 +1,9 @@
 """Opens a file, standard input or a bundled data set, and picks the reader by the content."""
 
+import contextlib
 import gzip
 import io
+import os
 import sys
 import zlib
 from pathlib import Path
@@ -49,6 +51,8 @@ def read_table(source: str | Path, options: ReadOptions | None = None) -> Table:
 def _read_standard_input(name: str) -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file instead of -.")
+    with contextlib.suppress(OSError):  # a redirected file knows its size; other streams need not
+        check_size(os.fstat(sys.stdin.fileno()).st_size, name)
     return _read_within_limit(sys.stdin.buffer, name)
 
 

@@ -26,7 +26,9 @@ GROUP_SPACE = "[ \u00a0\u2009\u202f'’]"
 EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 INFINITY = r"(?i:inf|infinity|∞)"
 CURRENCY = r"(?:[A-Z]{0,2}\p{Sc})"
-UNIT = r"(?:[%‰°]|°[CF]|\p{Sc}|[ \x{a0}\x{202f}][\pL%‰°\p{Sc}][\pL/²³.]{0,11})"
+# Close enough to \pL, whose hundreds of ranges take RE2 milliseconds to compile on every call.
+LETTERS = r"A-Za-zµ\x{c0}-\x{1fff}\x{3040}-\x{d7ff}"
+UNIT = rf"(?:[%‰°]|°[CF]|\p{{Sc}}|[ \x{{a0}}\x{{202f}}][{LETTERS}%‰°\p{{Sc}}][{LETTERS}/²³.]*)"
 
 
 def unsigned_number(decimal: str, group: str) -> str:
@@ -47,11 +49,11 @@ NUMBER = (
 )
 
 CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp][Mm])?(?:\s*(?:[A-Z]{1,4})?(?:[+-]\d\d(?::?\d\d)?)?)"
-MONTH = r"(?i:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])\pL*\.?"
+MONTH = r"(?i:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-zA-Z]*\.?"
 DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d\d|\d{4})\.?|\d{4}[-/M]\d\d?|\d\d?[-/]\d{4}"
     r"|\d{4}[- ]?[Qq][1-4]|[Qq][1-4][- ]?\d{4}|\d{4}[年년] ?\d\d?[月월](?: ?\d\d?[日일])?"
-    r"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?\pL{3,10}\.?[-/, ]*(?:\d\d|\d{4})"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?[{LETTERS}]{{3,}}\.?[-/, ]*(?:\d\d|\d{{4}})"
     rf"|{MONTH}[-/ ]?(?:\d\d?(?:st|nd|rd|th)?[-/, ]+)?(?:\d\d|\d{{4}})|\d{{4}}[-/ ]{MONTH}(?:[-/ ]\d\d?)?"
 )
 WEEKDAY = r"(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "

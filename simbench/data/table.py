@@ -86,6 +86,8 @@ class Table:
             notes += chronology.notes
         else:
             dates = certain_dates(date_cells, self._options)
+            if dates is None and date_cells is not None:
+                notes += _warn_of_words(date_cells)
         if not prices:
             return Series(name, values[kept], cells.rows[kept], dates, notes)
         returns = _log_returns(values, kept, cells)
@@ -194,6 +196,17 @@ def _log_returns(prices: Floats, kept: Ints, cells: Column) -> Floats:
     if len(kept) < 2:
         raise InputError(f"{cells.file} has only one price in column {cells.name!r}; a return needs two.")
     return 100 * np.diff(np.log(prices[kept]))
+
+
+def _warn_of_words(dates: Column) -> list[str]:
+    """A word among dates may label a subtotal."""
+    words = np.flatnonzero(kinds_of(dates.text) == Kind.WORD)
+    if not 0 < len(words) < len(dates) / 2:
+        return []
+    return [
+        f"Kept {counted(dates.rows[words])} with {dates.cell(words[0])} or the like in place of a date; "
+        "--skip-rows leaves rows out."
+    ]
 
 
 def _warn_of_total(values: Floats, rows: Ints) -> list[str]:
