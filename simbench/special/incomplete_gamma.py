@@ -4,6 +4,7 @@ At a small shape most of the mass lies below the smallest double, so G itself ca
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from simbench.arrays import Floats
@@ -27,7 +28,7 @@ def _log_density(a: Floats, log_x: Floats) -> Floats:
     return a * log_x - np.exp(log_x) - special.gammaln(a)
 
 
-def _is_far(a: Floats, x: Floats) -> Floats:
+def _is_far(a: Floats, x: Floats) -> NDArray[np.bool_]:
     return x > a + 30 + 8 * np.sqrt(a)
 
 
