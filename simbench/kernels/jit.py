@@ -1,15 +1,18 @@
 """The one decorator for kernels, and where their machine code is cached."""
 
 import hashlib
+import logging
 import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from simbench.kernels import linking
 
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(r"^from simbench\.kernels((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -24,26 +27,56 @@ def kernel(function: Callable | None = None, /, *, inline: bool = False, sums: b
     Kernels cannot allocate or return arrays: the caller passes every buffer. That spares them
     reference counting, which costs as much as a short loop, and they cannot leak.
     """
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc"} if sums else {"contract"},
+        "forceinline": inline,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
+    return Kernel(function, options) if function else lambda function: Kernel(function, options)
 
-    def decorate(function: Callable) -> Any:
+
+class Kernel:
+    """A jitted function: compiled and cached when Python first calls it, and linked in when a kernel does."""
+
+    def __init__(self, function: Callable, options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self.dispatcher.overloads and not any(self._folder.glob(f"*/*.{self.py_func.__name__}-*.nbi")):
+            self._compile(arguments)
+        return self.dispatcher(*arguments)
+
+    def _compile(self, arguments: tuple) -> None:
+        from filelock import FileLock
+
+        logging.getLogger("simbench.compile").info("Compiling this family's kernels. That happens only once.")
+        # A process that has to wait here finds the kernel in the cache.
+        with FileLock(self._folder / "compile.lock"):
+            self.dispatcher.compile(tuple(self.dispatcher.typeof_pyval(value) for value in arguments))
+
+    @cached_property
+    def _folder(self) -> Path:
+        return cache_root() / _source_hash(Path(self.py_func.__code__.co_filename).resolve())
+
+    @cached_property
+    def dispatcher(self) -> Any:
         # Numba reads this setting once, on decoration; restoring it leaves users' own jitted code alone.
         config: Any = numba.config
-        previous = config.CACHE_DIR
-        config.CACHE_DIR = str(cache_root() / _source_hash(Path(function.__code__.co_filename).resolve()))
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(self._folder)
         try:
-            return numba.njit(
-                cache=True,
-                nogil=True,
-                error_model="numpy",
-                fastmath={"contract", "reassoc"} if sums else {"contract"},
-                forceinline=inline,
-                no_cfunc_wrapper=True,
-                _nrt=False,
-            )(function)
+            return numba.njit(cache=True, **self._options)(self.py_func)
         finally:
             config.CACHE_DIR = previous
 
-    return decorate if function is None else decorate(function)
+    @cached_property
+    def _numba_type_(self) -> Any:
+        if linking.AVAILABLE:
+            return linking.callee_type(self.py_func, self._options)
+        return numba.typeof(self.dispatcher)
 
 
 @cache

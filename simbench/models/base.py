@@ -185,6 +185,10 @@ class Model:
         """The frozen law at `truth(values)` or at a fit's parameters; `options` are those of either."""
         raise NotImplementedError
 
+    def rival(self, settings: Settings) -> dict[str, str]:
+        """Options for a wider search. A single fit tries them too, and says so if they do better."""
+        return {}
+
     def notes(self, params: Mapping[str, float], status: str, settings: Settings) -> list[str]:
         """What a reader of this fit must know."""
         return []

@@ -1,0 +1,1 @@
+"""Joint location and scale regression: generalized normal (GN) likelihood and Huber's criterion."""

@@ -1,0 +1,173 @@
+"""One data set in the coordinates that every regression kernel works in, and the way back.
+
+X and Z are replaced by orthogonal columns of mean square 1, and y by its least-squares residual, so the
+units and centring of the data cannot affect a search. A point is (b, g[, log s]), with μ = x'b and
+η = log σ = z'g + a constant that depends on the link.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simbench.arrays import Floats
+from simbench.kernels import newton
+from simbench.kernels.jit import kernel
+from simbench.kernels.newton import Search
+from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
+
+# Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
+RESIDUAL, ETA, INV_SIGMA, STANDARDISED, LOG_SIZE, POWER, DUAL, PREVIOUS = range(8)
+D_MU, D_ETA, H_MU, H_MU_ETA, H_ETA, H_MU_T, H_ETA_T = range(8, 15)
+
+DEPENDENT = 1e-11  # a column with less than this share outside the span of those before it is redundant
+EXACT = 1e-14  # residuals below this share of y are rounding errors
+MOST_ITERATIONS = 200
+_SCALE_REACH = 2.0
+
+
+class Problem(NamedTuple):
+    x: Floats  # (p, n)
+    z: Floats  # (q, n)
+    y: Floats
+    rows: Floats
+    basis: Floats  # (p + q, p + q), upper triangular: the original columns in terms of x and z
+    origin: Floats  # (p + q,): the point where b is least squares and g is 0, in coordinates for the raw y
+
+
+def new_problem(n: int, p: int, q: int) -> Problem:
+    # Aligned to cache lines: a vector load that straddles two is slower.
+    block = np.zeros((p + q + 16) * n + 8)
+    aligned = block[-block.ctypes.data % 64 // 8 :][: (p + q + 16) * n].reshape(-1, n)
+    x, z, y, rows = aligned[:p], aligned[p : p + q], aligned[p + q], aligned[p + q + 1 :]
+    return Problem(x, z, y, rows, np.zeros((p + q, p + q)), np.zeros(p + q))
+
+
+@kernel
+def _orthogonalise(columns: Floats, out: Floats, basis: Floats, offset: int) -> bool:
+    n = columns.shape[1]
+    for j in range(columns.shape[0]):
+        column = out[j]
+        copy(columns[j], column)
+        explained = 0.0
+        for k in range(j):
+            share = basis[offset + k, offset + j] = dot(out[k], column) / n
+            add_multiple(-share, out[k], column)
+            explained += share * share
+        size = basis[offset + j, offset + j] = math.sqrt(dot(column, column) / n)
+        if not DEPENDENT * math.sqrt(explained) < size < math.inf:
+            return False
+        inverse = 1.0 / size
+        for i in range(n):
+            column[i] *= inverse
+    return True
+
+
+@kernel
+def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
+    """Load a data set. False if it is not finite, has a redundant column or is fitted exactly."""
+    p = X.shape[0]
+    if not (
+        _orthogonalise(X, problem.x, problem.basis, 0) and _orthogonalise(Z, problem.z, problem.basis, p)
+    ):
+        return False
+    copy(y, problem.y)
+    fill(problem.origin, 0.0)
+    for _ in range(2):  # the second sweep removes the rounding of the first, which grows with n
+        for j in range(p):
+            share = dot(problem.x[j], problem.y) / y.size
+            add_multiple(-share, problem.x[j], problem.y)
+            problem.origin[j] += share
+    return EXACT**2 * dot(y, y) < dot(problem.y, problem.y) < math.inf
+
+
+@kernel
+def start_search(
+    problem: Problem, search: Search, start: Floats, log_ratio: float, gamma_unit: float
+) -> None:
+    """Start at `start` = (β, γ) if it is given, else at least squares with a constant scale.
+
+    `log_ratio` is z'g minus the log of the standard deviation; z'g = `gamma_unit`·Z'γ.
+    """
+    p, q, n = problem.x.shape[0], problem.z.shape[0], problem.y.size
+    newton.reset(search)
+    level = 0.5 * math.log(dot(problem.y, problem.y) / n) + log_ratio
+    for j in range(p + q):
+        if start.size:
+            mixed = dot(problem.basis[j, j:], start[j : p + q])
+            search.point[j] = mixed - problem.origin[j] if j < p else gamma_unit * mixed
+        else:
+            search.point[j] = 0.0 if j < p else level * total(problem.z[j - p]) / n
+        search.reach[j] = math.inf if j < p else _SCALE_REACH
+        search.lower[j], search.upper[j] = -math.inf, math.inf
+
+
+@kernel
+def hold(search: Search, first: int, stop: int, held: bool) -> None:
+    """Fix coordinates where they are, or free them."""
+    for j in range(first, stop):
+        search.lower[j] = search.point[j] if held else -math.inf
+        search.upper[j] = search.point[j] if held else math.inf
+
+
+@kernel
+def set_residuals(problem: Problem, point: Floats) -> None:
+    copy(problem.y, problem.rows[RESIDUAL])
+    for j in range(problem.x.shape[0]):
+        add_multiple(-point[j], problem.x[j], problem.rows[RESIDUAL])
+
+
+@kernel
+def set_eta(problem: Problem, point: Floats, constant: float) -> None:
+    fill(problem.rows[ETA], constant)
+    for j in range(problem.z.shape[0]):
+        add_multiple(point[problem.x.shape[0] + j], problem.z[j], problem.rows[ETA])
+
+
+@kernel
+def weighted_gram(columns: Floats, weights: Floats, out: Floats, offset: int) -> None:
+    """The lower triangle of Σ wᵢcᵢcᵢ', placed at `offset` on the diagonal of `out`."""
+    for j in range(columns.shape[0]):
+        for k in range(j + 1):
+            out[offset + j, offset + k] = dot3(columns[j], columns[k], weights)
+
+
+@kernel
+def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool) -> None:
+    """Sum the rows of derivatives into those in g, and with `location` also those in b."""
+    x, z, rows = problem.x, problem.z, problem.rows
+    p = x.shape[0]
+    weighted_gram(z, rows[H_ETA], hessian, p)
+    for j in range(z.shape[0]):
+        gradient[p + j] = dot(z[j], rows[D_ETA])
+    if location:
+        weighted_gram(x, rows[H_MU], hessian, 0)
+        for k in range(p):
+            gradient[k] = dot(x[k], rows[D_MU])
+            for j in range(z.shape[0]):
+                hessian[p + j, k] = dot3(z[j], x[k], rows[H_MU_ETA])
+
+
+@kernel
+def _restore_vector(problem: Problem, vector: Floats, gamma_unit: float) -> None:
+    p, basis = problem.x.shape[0], problem.basis
+    for j in range(basis.shape[0] - 1, -1, -1):
+        rest = vector[j] if j < p else vector[j] / gamma_unit
+        # Only within the block, so that a missing variance of β does not spread to γ.
+        for k in range(j + 1, p if j < p else basis.shape[0]):
+            rest -= basis[j, k] * vector[k]
+        vector[j] = rest / basis[j, j]
+
+
+@kernel
+def restore(problem: Problem, point: Floats, gamma_unit: float, estimate: Floats, covariance: Floats) -> None:
+    """Turn a point into (β, γ) in `estimate`, and the point's `covariance` into theirs."""
+    for j in range(problem.origin.size):
+        estimate[j] = point[j] + problem.origin[j]
+    _restore_vector(problem, estimate, gamma_unit)
+    for _ in range(2):
+        for j in range(covariance.shape[0]):
+            _restore_vector(problem, covariance[j], gamma_unit)
+        for j in range(covariance.shape[0]):
+            for k in range(j):
+                covariance[j, k], covariance[k, j] = covariance[k, j], covariance[j, k]
