@@ -21,6 +21,8 @@ LEAST_NU = 1e-3
 _MOST_NEWTON_STEPS = 200
 _MOST_EM_STEPS = 20_000
 _TYPICAL_K = 0.25
+_SMALL_NU = 0.2
+_NEAR_PARETO = 5.0  # a mode at a small ν is sought if the Pareto limit loses less log-likelihood than this
 
 
 class Problem(NamedTuple):
@@ -81,7 +83,11 @@ def _climb(problem: Problem, sample: Sample, centre: float, search: Search, limi
         if newton.accept(search, objective(sample, alpha, b, k)):
             derivatives(sample, alpha, k, search.gradient, search.hessian)
             _tie_derivatives(problem, centre, alpha, k, search)
-            search.reach[ALPHA], search.reach[K] = 0.9 * alpha, 0.5 + 0.9 * k
+            search.reach[ALPHA], search.reach[B], search.reach[K] = (
+                0.9 * alpha,
+                10.0 + alpha + abs(b),
+                0.5 + 0.9 * k,
+            )
             newton.advance(search)
     return newton.outcome(search)
 
@@ -119,7 +125,8 @@ def _set_bounds(problem: Problem, point: Floats, search: Search) -> None:
     copy(point, search.point)
     lower, upper = search.lower, search.upper
     fixed = problem.alpha
-    lower[ALPHA], upper[ALPHA] = (0.0, math.inf) if math.isnan(fixed) else (fixed, fixed)
+    greatest = math.inf if math.isnan(problem.eta) else problem.eta / LEAST_NU
+    lower[ALPHA], upper[ALPHA] = (0.0, greatest) if math.isnan(fixed) else (fixed, fixed)
     lower[B], upper[B] = (-math.inf, math.inf) if math.isnan(problem.theta) else (0.0, 0.0)
     lower[K], upper[K] = (1.0 / problem.most_nu, 1.0 / LEAST_NU) if math.isnan(problem.eta) else (0.0, 0.0)
 
@@ -146,21 +153,23 @@ def _moment_start(problem: Problem, sample: Sample, centre: float, highest: floa
 
 
 @kernel
-def _try_pareto_end(
+def _try_small_nu(
     problem: Problem, sample: Sample, centre: float, lowest: float, search: Search, inner: Search, status: int
 ) -> int:
-    """As ν → 0 at a finite η the law becomes Pareto's, which some samples prefer to an inner optimum."""
+    """As ν → 0 at a finite η the law becomes Pareto's. Small samples may have modes there and on the way."""
     n, eta = sample.x.size, -1.0 / lowest
-    if status <= BOUNDARY and n * (1.0 - math.log(eta)) >= search.state[newton.VALUE]:
-        return status
-    _set_bounds(problem, search.point, inner)
-    inner.point[ALPHA], inner.point[K] = eta / LEAST_NU, 1.0 / LEAST_NU
-    inner.point[B] = inner.point[ALPHA] * lowest + 0.5 * math.log(n)
-    _climb(problem, sample, centre, inner, _MOST_NEWTON_STEPS)
-    if not inner.state[newton.VALUE] < search.state[newton.VALUE] - 1e-6:
-        return status
-    copy(inner.point, search.point)
-    return _climb(problem, sample, centre, search, _MOST_NEWTON_STEPS)
+    pareto = n * (1.0 - math.log(eta))
+    for nu, margin in ((LEAST_NU, 0.0), (_SMALL_NU, _NEAR_PARETO)):
+        if status <= BOUNDARY and pareto >= search.state[newton.VALUE] + margin:
+            continue
+        _set_bounds(problem, search.point, inner)
+        inner.point[ALPHA], inner.point[K] = eta / nu, 1.0 / nu
+        inner.point[B] = eta / nu * lowest + 0.5 * math.log(n)
+        _climb(problem, sample, centre, inner, _MOST_NEWTON_STEPS)
+        if inner.state[newton.VALUE] < search.state[newton.VALUE] - 1e-6:
+            copy(inner.point, search.point)
+            status = _climb(problem, sample, centre, search, _MOST_NEWTON_STEPS)
+    return status
 
 
 @kernel
@@ -193,10 +202,10 @@ def _report(problem: Problem, centre: float, search: Search, estimate: Floats, c
                 for c in range(3):
                     if not (held[a] or held[c]):
                         covariance[i, j] += jacobian[i][a] * inverse[a, c] * jacobian[j][c]
-    # What moves with a ν that a bound has stopped has no standard error; at the Pareto end α does too.
-    for i in range(3):
-        moves = jacobian[i][K] != 0.0 or (i == ALPHA and k > 1.0 and not held[ALPHA])
-        if eta_free and held[K] and moves:
+    # What moves with a ν that a bound has stopped has no standard error. At the Pareto end nothing has.
+    stopped = (eta_free and held[K] != 0.0) or (math.isnan(problem.alpha) and held[ALPHA] != 0.0)
+    for i, free in enumerate((math.isnan(problem.alpha), theta_free, eta_free)):
+        if stopped and free and (k > 1.0 or jacobian[i][K] != 0.0):
             for j in range(3):
                 covariance[i, j] = covariance[j, i] = math.nan
 
@@ -249,7 +258,7 @@ def fit_rows(
         else:
             outcome = _climb(problem, sample, centre, search, _MOST_NEWTON_STEPS)
             if all_free and math.isnan(start[ALPHA]):
-                outcome = _try_pareto_end(problem, sample, centre, lowest, search, inner, outcome)
+                outcome = _try_small_nu(problem, sample, centre, lowest, search, inner, outcome)
         iterations[r] = int(search.state[newton.ITERATIONS])
         if outcome != FAILED:
             _report(problem, centre, search, estimate[r], covariance[r])

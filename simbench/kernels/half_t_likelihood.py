@@ -22,6 +22,7 @@ _ODD_SERIES = (-1 / 4, 1 / 24, -1 / 20, 17 / 112, -31 / 36, 691 / 88)
 _SLOPE_SERIES = tuple((2 * j + 1) * c for j, c in enumerate(_ODD_SERIES))
 _CURVATURE_SERIES = tuple(2 * j * c for j, c in enumerate(_SLOPE_SERIES))[1:]
 _SERIES_BELOW = 1 / 40
+_LEAST_CURVATURE = 1e-8
 _LOG_NORMAL_PEAK = 0.5 * math.log(2 / math.pi)
 
 
@@ -110,6 +111,8 @@ def derivatives(sample: Sample, alpha: float, k: float, gradient: Floats, hessia
     gradient[ALPHA], gradient[B] = pull * q1 - n / alpha, n - pull * q0
     hessian[ALPHA, ALPHA] = 2.0 * pull * c2 + n / (alpha * alpha)
     hessian[B, ALPHA], hessian[B, B] = -2.0 * pull * c1, 2.0 * pull * c0
+    # With every observation far out on one side or the other the curvature rounds to 0, which defeats damping.
+    hessian[B, B] = max(hessian[B, B], _LEAST_CURVATURE)
     gradient[K] = hessian[K, ALPHA] = hessian[K, B] = hessian[K, K] = 0.0
     if k > 0.0:
         nu, excess = 1.0 / k, total(sample.excess)

@@ -196,8 +196,8 @@ class GHTModel(_Lifetime):
             )
         elif status == "boundary":
             notes.append(
-                f"{stopped}There the model is a Pareto distribution with index eta that starts at the shortest "
-                "lifetime. alpha depends on that limit, and the usual standard errors do not apply."
+                f"{stopped}There the model is a Pareto distribution with index eta that starts at the "
+                "shortest lifetime. alpha depends on that limit, and the usual standard errors do not apply."
             )
         return notes
 
