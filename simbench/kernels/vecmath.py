@@ -23,6 +23,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = 2.0**-1022
+_PIECE = 2048
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
 _ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
 
@@ -101,11 +102,23 @@ def log1p(x: float) -> float:
 
 
 @kernel(sums=True)
-def total(a: Floats) -> float:
+def _short_total(a: Floats) -> float:
     result = 0.0
     for i in range(a.size):
         result += a[i]
     return result
+
+
+@kernel
+def total(a: Floats) -> float:
+    """The sum, compensated between pieces, so that a line search on a million rows is not misled by rounding."""
+    result, lost = _short_total(a[:_PIECE]), 0.0
+    for start in range(_PIECE, a.size, _PIECE):
+        piece = _short_total(a[start : start + _PIECE])
+        grown = result + piece
+        lost += (result - grown) + piece if abs(result) >= abs(piece) else (piece - grown) + result
+        result = grown
+    return result + lost if abs(result) < np.inf else result
 
 
 @kernel(sums=True)

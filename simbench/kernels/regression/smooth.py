@@ -3,7 +3,7 @@
 import math
 
 from simbench.arrays import Floats
-from simbench.kernels import newton
+from simbench.kernels import linalg, newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
 from simbench.kernels.regression.problem import (
@@ -38,6 +38,7 @@ from simbench.kernels.vecmath import copy, exp, fill, log, total
 
 # |r| is taken as ρ = √(r² + ε²). That bounds the curvature, and costs at most ε per zero residual.
 EPSILON = 1e-8
+_NEARLY_KINKED = math.log(1.2)
 
 
 @kernel
@@ -109,6 +110,20 @@ def derivatives(problem: Problem, search: Search, link: int, first: bool) -> Non
 
 
 @kernel
+def _uncouple_if_indefinite(search: Search, p: int) -> None:
+    """Drop the terms between location and scale; each alone is convex.
+
+    Near s = 1 the driver's damping would not do: it is sized by the huge curvature at the kinks.
+    """
+    size = search.point.size - 1
+    for j in range(size):
+        copy(search.hessian[j], search.factor[j])
+    if not linalg.cholesky(search.factor, size):
+        for j in range(p, size + 1):
+            fill(search.hessian[j, :p], 0.0)
+
+
+@kernel
 def minimise(problem: Problem, search: Search, link: int, tolerance: float) -> int:
     """Search from `search.point`, within its bounds."""
     first = True
@@ -116,6 +131,8 @@ def minimise(problem: Problem, search: Search, link: int, tolerance: float) -> i
     while newton.running(search):
         if newton.accept(search, objective(problem, search.trial, link, EPSILON)):
             derivatives(problem, search, link, first)
+            if search.point[-1] < _NEARLY_KINKED:
+                _uncouple_if_indefinite(search, problem.x.shape[0])
             first = search.point[-1] >= math.log(2.0)  # the dual variable is kept only below s = 2
             newton.advance(search)
     return newton.outcome(search)

@@ -1,0 +1,68 @@
+"""The `simbench` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import simbench
+from simbench.cli import output
+from simbench.cli.fit import fit
+from simbench.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (fit,):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simbench {simbench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A Monte Carlo workbench: run simulation studies, and fit their models to data."""
+
+
+class _Notes(logging.Handler):
+    """Shows each message of the library once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        if text not in self._shown:
+            self._shown.add(text)
+            output.note(text)
+
+
+def main() -> None:
+    # No built-in computation gains from BLAS threads, and starting them takes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console must not turn γ into a crash
+            stream.reconfigure(errors="replace")
+    logger = logging.getLogger("simbench")
+    logger.setLevel(logging.INFO)
+    logger.handlers, logger.propagate = [_Notes()], False
+    try:
+        app(prog_name="simbench")
+    except InputError as error:
+        output.note(f"Error: {error}")
+        sys.exit(2)
+    except (RunError, OSError, MemoryError) as error:
+        output.note(f"Error: {error or 'out of memory'}")
+        bad_path = isinstance(
+            error, NotADirectoryError | FileExistsError | IsADirectoryError | PermissionError
+        )
+        sys.exit(2 if bad_path else 1)

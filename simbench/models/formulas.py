@@ -1,0 +1,139 @@
+"""Design matrices from formulas, for pandas and Polars frames and for mappings of columns."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import DataMismatchWarning
+
+from simbench.arrays import Floats, Ints
+from simbench.errors import InputError, unknown
+from simbench.models.inputs import Observations, require_finite
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """The fitted encodings (factor levels, centres, knots), which new rows must share."""
+
+    mean: Any
+    scale: Any
+    variables: tuple[str, ...]
+
+    def design(self, data: Any) -> tuple[Floats, Floats]:
+        frame = to_frame(data, self.variables, None)
+        X, Z = (_matrix(spec, frame) for spec in (self.mean, self.scale))
+        for matrix in (X, Z):
+            require_finite(matrix.to_numpy(float), list(matrix.columns), np.arange(1, len(frame) + 1))
+        return X.to_numpy(float), Z.to_numpy(float)
+
+
+@contextmanager
+def _explained(what: str) -> Iterator[None]:
+    """A formula is the user's code, and may raise anything."""
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except InputError:
+        raise
+    except DataMismatchWarning as warning:
+        levels = str(warning).partition("{")[2].partition("}")[0]
+        raise InputError(f"The new rows have factor levels that the fit has not seen: {levels}.") from None
+    except Exception as error:
+        raise InputError(f"{what}: {(str(error) or repr(error)).splitlines()[0]}") from None
+
+
+def _parse(mean: str, scale: str | None) -> tuple[Any, Any, Any]:
+    """The response, the mean's terms and the scale's terms."""
+    with _explained(f"The mean formula {mean!r} cannot be read"):
+        location: Any = Formula(mean)
+    with _explained(f"The scale formula {scale!r} cannot be read"):
+        spread: Any = Formula(scale or "1")
+    if not hasattr(location, "lhs") or isinstance(location.lhs, tuple) or isinstance(location.rhs, tuple):
+        raise InputError(f"The mean formula needs one response and its terms, as in 'y ~ x', not {mean!r}.")
+    if not isinstance(spread, SimpleFormula):
+        raise InputError(f"The scale formula takes only terms, as in '~ x', not {scale!r}.")
+    return location.lhs, location.rhs, spread
+
+
+def _variables(*formulas: Any) -> tuple[str, ...]:
+    with _explained("The formula cannot be read"):
+        return tuple(sorted({str(name) for formula in formulas for name in formula.required_variables}))
+
+
+def columns_needed(mean: str, scale: str | None) -> tuple[str, ...]:
+    return _variables(*_parse(mean, scale))
+
+
+def column_of(data: Any, name: str) -> Any:
+    """A column of a frame, an Arrow table, a structured array or a mapping."""
+    holders = (getattr(data, "column_names", None), getattr(data, "columns", None))
+    names = next((list(found) for found in holders if found is not None), None)
+    if names is None:
+        names = list(
+            data.keys() if hasattr(data, "keys") else getattr(getattr(data, "dtype", None), "names", 0) or ()
+        )
+    if not names:
+        raise InputError(f"The data must be a data frame or a mapping of columns, not {type(data).__name__}.")
+    if name not in names:
+        raise unknown("column", name, map(str, names))
+    return data[name]
+
+
+def to_frame(data: Any, variables: tuple[str, ...], rows: Ints | None) -> pd.DataFrame:
+    columns = {}
+    for name in variables:
+        column = column_of(data, name)
+        if isinstance(column, pd.Series):  # keeps the order of a categorical's levels
+            columns[name] = column.reset_index(drop=True)
+        else:
+            columns[name] = pd.Series(
+                np.atleast_1d(column.to_numpy() if hasattr(column, "to_numpy") else column)
+            )
+    if len({len(column) for column in columns.values()}) > 1:
+        raise InputError(
+            "The columns differ in length: " + ", ".join(f"{k!r} {len(v)}" for k, v in columns.items())
+        )
+    for name, column in columns.items():
+        if len(gaps := np.flatnonzero(column.isna())):
+            row = gaps[0] + 1 if rows is None else rows[gaps[0]]
+            raise InputError(f"{name!r} is missing (NaN) in row {row}. Correct or remove it.")
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            columns[name] = column.cat.remove_unused_categories()
+        elif column.dtype.kind in "iu":  # a power of an integer column would overflow silently
+            columns[name] = column.astype(float)
+        elif pd.api.types.is_string_dtype(column):
+            columns[name] = column.astype(object)
+        else:
+            columns[name] = column.infer_objects()
+    return pd.DataFrame(columns, index=None if columns else range(len(data)))
+
+
+def _matrix(terms: Any, frame: pd.DataFrame) -> Any:
+    with _explained("The formula cannot be evaluated"):
+        return terms.get_model_matrix(frame, context={}, na_action="ignore")
+
+
+def from_formulas(data: Any, mean: str, scale: str | None, rows: Ints | None = None) -> Observations:
+    parts = _parse(mean, scale)
+    frame = to_frame(data, _variables(*parts), rows)
+    y, X, Z = (_matrix(terms, frame) for terms in parts)
+    if y.shape[1] != 1 or any(kind.value == "categorical" for kind, _ in y.model_spec.encoder_state.values()):
+        raise InputError(f"The response of {mean!r} must be one numeric column.")
+    if not X.shape[1] or not Z.shape[1]:
+        raise InputError("The mean and the scale each need at least one term; 1 stands for a constant.")
+    return Observations(
+        y.to_numpy(float)[:, 0],
+        np.arange(1, len(frame) + 1) if rows is None else rows,
+        str(y.columns[0]),
+        X.to_numpy(float),
+        Z.to_numpy(float),
+        tuple(map(str, X.columns)),
+        tuple(map(str, Z.columns)),
+        Formulas(X.model_spec, Z.model_spec, _variables(*parts[1:])),
+    )

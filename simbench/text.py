@@ -1,0 +1,42 @@
+"""Plain-text output that is safe for names and messages from users."""
+
+import math
+from collections.abc import Sequence
+
+MISSING = "-"
+
+
+def printable(text: object) -> str:
+    """One line, with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return MISSING if value is None or math.isnan(value) else f"{value:.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s" if seconds >= 9.5 else f"{seconds:.1f} s"
+    if seconds < 5400:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:.1f} days"
+
+
+def byte_size(size: float) -> str:
+    units = ["B", "kB", "MB", "GB", "TB", "PB"]
+    power = min(int(math.log10(max(size, 1)) // 3), len(units) - 1)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {units[power]}"
+
+
+def aligned(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """A table whose first row is its header. The first `left` columns are flush left, the rest flush right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+
+    def line(row: list[str]) -> str:
+        return "  ".join(
+            c.ljust(widths[j]) if j < left else c.rjust(widths[j]) for j, c in enumerate(row)
+        ).rstrip()
+
+    return "\n".join([line(cells[0]), line(["-" * width for width in widths]), *map(line, cells[1:])])
