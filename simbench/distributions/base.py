@@ -25,15 +25,15 @@ class Distribution:
     array strictly inside its domain, while the attributes are either all 0-D or all 1-D and as long as
     that array. `_take` narrows them to match a subset. NumPy's warnings are off inside hooks.
 
-    A family must write `_logpdf`, and either `_log_tails` and `_quantile` or one of `_bulk`,
-    `_stats` and `_moment`, by which the fallbacks find the mass. It may override these defaults:
+    A family must write `_logpdf`, and either `_log_tails` and `_quantile` or `_bulk` or
+    `_stats`, by which the fallbacks find the mass. It may override these defaults:
 
     ======================  ==================================================================
     `_support`              the whole line
     `_log_tails`            quadrature of the density, which must have one bulk
     `_quantile`             root finding on `_log_tails`
     `_log_hazard`           log density less log tail, which loses digits once they pass -1e6
-    `_moment`, `_stats`     quadrature of the quantile function; from `_moment`
+    `_moment`, `_stats`     quadrature of the quantile function; see also `PositiveDistribution`
     `_expected_shortfall`   quadrature of the quantile function
     `_has_moment`           all moments exist
     `_draw`                 inversion
@@ -198,7 +198,9 @@ class Distribution:
         return fallbacks.partial_moment(self, order)
 
     def _stats(self) -> tuple[Any, Any, Any, Any]:
-        return fallbacks.stats(self)
+        mean = self.moment(np.ones(math.prod(self.shape)))
+        variance, skewness, kurtosis = fallbacks.central_stats(self, mean)
+        return mean, variance, skewness, kurtosis
 
     def _expected_shortfall(self, level: Floats) -> Floats:
         return fallbacks.partial_moment(self, np.ones_like(level), level=level)

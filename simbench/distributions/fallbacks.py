@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
 
 _MOST_INTEGRALS_AT_ONCE = 256  # each may take thousands of points
-_LEAST_VARIANCE_SHARE = 0.03  # of the squared mean; below it, differences of raw moments lose digits
 
 
 def integrate(integrand: Callable[[Floats, Ints], Floats], length: Floats) -> Floats:
@@ -26,14 +25,19 @@ def integrate(integrand: Callable[[Floats, Ints], Floats], length: Floats) -> Fl
 
     def on_grid(t: Floats, index: Floats) -> Floats:
         t, index = np.broadcast_arrays(t, index)
-        return integrand(t.flatten(), index.ravel().astype(np.int64)).reshape(t.shape)
+        i = index.ravel().astype(np.int64)
+        values = integrand(t.flatten(), i)
+        overflow[i[np.isinf(values)]] = values[
+            np.isinf(values)
+        ]  # which SciPy would replace by a finite value
+        return values.reshape(t.shape)
 
-    result, wanted = np.zeros(length.size), np.flatnonzero(length > 0)
+    result, overflow, wanted = np.zeros(length.size), np.zeros(length.size), np.flatnonzero(length > 0)
     for first in range(0, wanted.size, _MOST_INTEGRALS_AT_ONCE):
         index = wanted[first : first + _MOST_INTEGRALS_AT_ONCE]
         found = tanhsinh(on_grid, 0.0, length[index], args=(index,), minlevel=5, rtol=1e-13, atol=1e-320)
         result[index] = found.integral
-    return result
+    return np.where(overflow == 0, result, overflow)
 
 
 class _Coordinate:
@@ -123,28 +127,17 @@ def partial_moment(
     return lower_part + side(True, above, above - np.log1p(-level))
 
 
-def stats(law: "Distribution") -> tuple[Floats, Floats, Floats, Floats]:
-    orders = np.arange(1.0, 5.0)[:, None] * np.ones(math.prod(law.shape))
-    exists = np.broadcast_to(law._has_moment(orders), orders.shape)
-    mean, second, third, fourth = law.moment(orders)
-    second, third, fourth = second / mean / mean, third / mean**3, fourth / mean**4
-    spread = second - 1
-    variance = spread * mean * mean
-    skewness = np.sign(mean) * (third - 3 * second + 2) / spread**1.5
-    kurtosis = (fourth - 4 * third + 6 * second - 3) / spread**2 - 3
-
-    in_range = (abs(mean) > 1e-60) & (np.isfinite([variance, skewness, kurtosis]) | ~exists[1:]).all(axis=0)
-    unsafe = ~(in_range & (spread > _LEAST_VARIANCE_SHARE)) & np.isfinite(mean)
-    if unsafe.any():
-        quartiles = [law._quantile(np.full(mean.size, 2 * LOG_HALF), upper) for upper in (False, True)]
-        unit = np.fmax(quartiles[1] - quartiles[0], abs(mean - quartiles[0]))
-        central = np.full(orders.shape, np.nan)
-        k, i = np.nonzero(exists & unsafe)
-        central[k, i] = partial_moment(law._take(i), orders[k, i], mean[i], unit[i])
-        shift, second, third, fourth = central  # the shift is the rounding error of the mean
-        spread = second - shift**2
-        variance = np.where(unsafe, spread * unit * unit, variance)
-        skewness = np.where(unsafe, (third - 3 * shift * second) / spread**1.5, skewness)
-        kurtosis = np.where(unsafe, (fourth - 4 * shift * third) / spread**2 - 3, kurtosis)
-    variance = np.where(exists[1] & np.isfinite(mean), variance, np.inf)
-    return mean, variance, np.where(exists[2], skewness, np.nan), np.where(exists[3], kurtosis, np.nan)
+def central_stats(law: "Distribution", mean: Floats) -> Floats:
+    """Variance, skewness and excess kurtosis, as the rows of an array."""
+    orders = np.arange(1.0, 5.0)[:, None] * np.ones(mean.size)
+    k, i = np.nonzero(law._has_moment(orders) & np.isfinite(orders * mean))
+    quartiles = [law._quantile(np.full(mean.size, 2 * LOG_HALF), upper) for upper in (False, True)]
+    unit = np.fmax(quartiles[1] - quartiles[0], abs(mean - quartiles[0]))
+    central = np.full(orders.shape, np.nan)
+    central[k, i] = partial_moment(law._take(i), orders[k, i], mean[i], unit[i])
+    shift, second, third, fourth = central  # the shift is the rounding error of the mean
+    spread = second - shift**2
+    variance = np.where(np.isnan(second), np.inf, spread * unit * unit)
+    return np.array(
+        [variance, (third - 3 * shift * second) / spread**1.5, (fourth - 4 * shift * third) / spread**2 - 3]
+    )

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, logsumexp
 
 from simbench.arrays import Floats, Words
-from simbench.distributions.base import Distribution
 from simbench.distributions.generalized_normal import ExponentialPower
 from simbench.distributions.order import checked_order, log_stretch, power_of
+from simbench.distributions.positive import PositiveDistribution
 from simbench.special.arguments import finite, positive
 from simbench.special.logspace import LOG_HALF, Tails, log_complement
 
 _MOST_SERIES_TERMS = 2**20
-_LOG_LARGEST = np.log(np.finfo(float).max)
+_LOG_HOPELESS = 1e4  # a moment beyond it overflows even as a skewness or kurtosis
 
 
 class GammaNormal(ExponentialPower):
@@ -48,7 +48,7 @@ class GammaNormal(ExponentialPower):
         return np.where(x > self.mu, 1 - tail, abs(tail))
 
 
-class GammaLogNormal(Distribution):
+class GammaLogNormal(PositiveDistribution):
     """The law of exp(X) for X ~ `GammaNormal(mu, sigma, order)`.
 
     At negative orders no moment exists, and at order ±inf only those below 1/σ do.
@@ -92,15 +92,15 @@ class GammaLogNormal(Distribution):
     def _has_moment(self, order: Floats) -> Any:
         return (self._log.s > 1) | ((self._log.s == 1) & (order * self.sigma < 1))
 
-    def _moment(self, order: Floats) -> Floats:
-        return np.exp([_log_moment(self._log._take(i), k) for i, k in enumerate(order)])
+    def _log_moment(self, order: Floats) -> Floats:
+        return np.array([_log_generating(self._log._take(i), k) for i, k in enumerate(order)])
 
     def _draw(self, streams: Words, out: Floats) -> None:
         self._log._draw(streams, out)
         np.exp(out, out=out)
 
 
-def _log_moment(law: GammaNormal, order: float) -> float:
+def _log_generating(law: GammaNormal, order: float) -> float:
     """log E[exp(order·X)] for scalar parameters, from the power series, whose terms are all positive."""
     shift = float(order * law.mu)
     if law.s == 1:
@@ -110,8 +110,8 @@ def _log_moment(law: GammaNormal, order: float) -> float:
         even = 2.0 * np.arange(count)
         terms = even * (np.log(order) + law._log_width) - gammaln(even + 1) + law._log_absolute_moment(even)
         result = shift + float(logsumexp(terms))
-        if terms[-1] < terms.max() - 50 or result > _LOG_LARGEST:
+        if terms[-1] < terms.max() - 50:
             return result
         if count >= _MOST_SERIES_TERMS:
-            return np.nan
+            return np.inf if terms.max() > _LOG_HOPELESS else np.nan
         count *= 4

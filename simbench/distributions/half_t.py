@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from simbench.arrays import Floats, Words
-from simbench.distributions.base import Distribution
+from simbench.distributions.positive import PositiveDistribution
 from simbench.kernels.half_t_draws import half_t_rows
 from simbench.kernels.streams import sampler_work
 from simbench.special import incomplete_gamma, student
@@ -18,7 +18,7 @@ from simbench.special.logspace import LOG_HALF, Tails, log_ratio
 _HALF = np.array(0.5)
 
 
-class _FoldedPower(Distribution):
+class _FoldedPower(PositiveDistribution):
     """T = λ·W^(1/α) with W = |t_ν| and λ = θ·exp(_log_stretch). The work is done on z = log W."""
 
     alpha: Floats
@@ -35,9 +35,6 @@ class _FoldedPower(Distribution):
 
     def _log_folded_density(self, z: Floats) -> Floats:
         return student.log_folded_density(self.nu, z)
-
-    def _support(self) -> tuple[Any, Any]:
-        return 0.0, np.inf
 
     def _logpdf(self, x: Floats) -> Floats:
         y = self._log_relative(x)
@@ -56,8 +53,8 @@ class _FoldedPower(Distribution):
     def _quantile(self, log_p: Floats, upper: bool) -> Floats:
         return np.exp(self._log_quantile(log_p, upper))
 
-    def _log_normal_moment(self, order: Floats) -> Floats:
-        """log E[T^order] if W were half-normal."""
+    def _log_moment(self, order: Floats) -> Floats:
+        """For a half-normal W. A heavier tail adds a term."""
         power = order / self.alpha
         return order * self._log_scale - power / 2 * LOG_HALF + gammaln((power + 1) / 2) - gammaln(0.5)
 
@@ -90,9 +87,6 @@ class GHN(_FoldedPower):
             2 * self.alpha
         )
 
-    def _moment(self, order: Floats) -> Floats:
-        return np.exp(self._log_normal_moment(order))
-
 
 class _HeavyTailed(_FoldedPower):
     eta: Floats
@@ -100,9 +94,9 @@ class _HeavyTailed(_FoldedPower):
     def _has_moment(self, order: Floats) -> Any:
         return order < self.eta
 
-    def _moment(self, order: Floats) -> Floats:
+    def _log_moment(self, order: Floats) -> Floats:
         mixing = student.log_gamma_ratio(self.nu / 2, -order / self.alpha / 2)
-        return np.exp(self._log_normal_moment(order) + mixing)
+        return super()._log_moment(order) + mixing
 
 
 class HalfT(_HeavyTailed):

@@ -9,8 +9,8 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaln
 
 from simbench.arrays import Floats
-from simbench.distributions.base import Distribution
 from simbench.distributions.order import checked_order, log_stretch, power_of
+from simbench.distributions.positive import PositiveDistribution
 from simbench.distributions.sampling import sample_shape, streams_from
 from simbench.distributions.scatter import scatter_factor
 from simbench.errors import InputError
@@ -21,7 +21,7 @@ from simbench.special.arguments import finite, numbers
 from simbench.special.logspace import Tails, log_complement
 
 
-class Radius(Distribution):
+class Radius(PositiveDistribution):
     """The Mahalanobis distance R in p dimensions, for which R^s/s ~ Gamma(p/s)."""
 
     p: Floats
@@ -53,9 +53,9 @@ class Radius(Distribution):
             log_stretch(self.s) + incomplete_gamma.log_quantile(self.p / self.s, log_p, upper) / self.s
         )
 
-    def _moment(self, order: Floats) -> Floats:
+    def _log_moment(self, order: Floats) -> Floats:
         gammas = gammaln(1 + (self.p + order) / self.s) - gammaln(1 + self.p / self.s)
-        return np.exp(order * log_stretch(self.s) + gammas) * self.p / (self.p + order)
+        return order * log_stretch(self.s) + gammas - np.log1p(order / self.p)
 
 
 class MultivariateGammaNormal:

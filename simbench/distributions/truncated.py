@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit, logsumexp
 
-from simbench.arrays import Floats, Ints
-from simbench.distributions import fallbacks
+from simbench.arrays import Floats
 from simbench.distributions.base import Distribution
 from simbench.errors import InputError
 from simbench.special.arguments import checked, common_shape
@@ -15,7 +15,13 @@ from simbench.special.logspace import LOG_HALF, Tails, log_complement
 
 # Where an interval holds less than this share of the tail it lies in, a difference of tails loses digits.
 _LOG_NARROW = np.log(1e-3)
-_NARROW_NEWTON_STEPS = 4
+_MOST_NEWTON_STEPS = 30
+
+# A tanh-sinh rule on (0, 1). It is fixed, because it runs inside the adaptive quadrature of moments.
+_STEP = 1 / 8
+_GRID = np.arange(-4, 3.2, _STEP)
+_NODES = expit(np.pi * np.sinh(_GRID))
+_LOG_WEIGHTS = np.log(_STEP * np.pi * np.cosh(_GRID) * _NODES * expit(-np.pi * np.sinh(_GRID)))
 
 
 class Truncated(Distribution):
@@ -60,21 +66,24 @@ class Truncated(Distribution):
         share = log_complement(np.where(from_below, at_left[0], at_right[1]) - outer)
         result = np.where((left < right) & (outer > -np.inf), outer + share, -np.inf)
         if (narrow := (share < _LOG_NARROW) & (left < right) & np.isfinite(right - left)).any():
-            result[narrow] = self._take(narrow)._log_integral(left[narrow], right[narrow])
+            integral = self._take(narrow)._log_integral(left[narrow], right[narrow])
+            # In an extremely heavy tail a small share spans many decades, and the difference is the better.
+            error = abs(np.exp(integral - outer[narrow]) - np.exp(share[narrow]))
+            result[narrow] = np.where(error < 1e-11 * (1 - outer[narrow]), integral, result[narrow])
         return result
 
     def _log_integral(self, left: Floats, right: Floats) -> Floats:
-        split = np.clip(self._parent_median, left, right)
-        height = self.parent._logpdf_anywhere(left + (right - left) / 2)
-
-        def side(end: Floats) -> Floats:
-            def relative(t: Floats, i: Ints) -> Floats:
-                x = split[i] + t * (end[i] - split[i])
-                return np.exp(self.parent._take(i)._logpdf_anywhere(x) - height[i])
-
-            return abs(end - split) * fallbacks.integrate(relative, 1.0 * (end != split))
-
-        return height + np.log(side(left) + side(right))
+        """The same by quadrature, for a narrow interval. The density may have a cusp at the median."""
+        split, total = np.clip(self._parent_median, left, right), np.full(left.size, -np.inf)
+        for end in (left, right):
+            i = np.flatnonzero(end != split)
+            x = split[i, None] + _NODES * (end - split)[i, None]
+            log_density = (
+                self.parent._take(i.repeat(_NODES.size))._logpdf_anywhere(x.ravel()).reshape(x.shape)
+            )
+            side = logsumexp(log_density + _LOG_WEIGHTS, axis=1) + np.log(abs(end - split)[i])
+            total[i] = np.logaddexp(total[i], side)
+        return total
 
     def _support(self) -> tuple[Any, Any]:
         return self.lower, self.upper
@@ -101,23 +110,23 @@ class Truncated(Distribution):
         self.parent._fill(
             x, ~(outer <= inner), lambda law, tail: law._quantile_anywhere(tail, not upper), inner
         )
-        log_share = log_part - np.minimum(*at_end)
-        if (narrow := log_share < 3 * _LOG_NARROW).any() or (self._is_narrow(at_end)).any():
-            narrow |= self._is_narrow(at_end)
+        log_tail = np.minimum(*at_end)
+        narrow = (log_part - log_tail < 2 * _LOG_NARROW) | (self._log_mass - log_tail < _LOG_NARROW)
+        if narrow.any():
             x[narrow] = self._take(narrow)._near_end(end[narrow], log_part[narrow], upper)
         return x
-
-    def _is_narrow(self, at_end: Tails) -> Any:
-        return self._log_mass - np.minimum(*at_end) < _LOG_NARROW
 
     def _near_end(self, end: Floats, log_part: Floats, upper: bool) -> Floats:
         """The point that cuts off so small a part that the parent's quantiles cannot resolve it."""
         inwards = -1.0 if upper else 1.0
         x = end + inwards * np.exp(log_part - self.parent._logpdf(end))
-        for _ in range(_NARROW_NEWTON_STEPS):
+        for _ in range(_MOST_NEWTON_STEPS):
             log_density = self.parent._logpdf_anywhere(x)
-            reached = self._log_integral(np.minimum(x, end), np.maximum(x, end))
-            x = x + inwards * (np.exp(log_part - log_density) - np.exp(reached - log_density))
+            reached = self._log_between(np.minimum(x, end), np.maximum(x, end))
+            step = inwards * (np.exp(log_part - log_density) - np.exp(reached - log_density))
+            x = x + step
+            if (abs(step) <= 1e-9 * abs(x - end) + 1e-15 * abs(x)).all():
+                break
         return x
 
     def _log_quantile(self, log_p: Floats, upper: bool) -> Floats:

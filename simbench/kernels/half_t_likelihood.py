@@ -111,7 +111,7 @@ def derivatives(sample: Sample, alpha: float, k: float, gradient: Floats, hessia
     gradient[ALPHA], gradient[B] = pull * q1 - n / alpha, n - pull * q0
     hessian[ALPHA, ALPHA] = 2.0 * pull * c2 + n / (alpha * alpha)
     hessian[B, ALPHA], hessian[B, B] = -2.0 * pull * c1, 2.0 * pull * c0
-    # With every observation far out on one side or the other the curvature rounds to 0, which defeats damping.
+    # With every observation far out on either side the curvature rounds to 0, which defeats damping.
     hessian[B, B] = max(hessian[B, B], _LEAST_CURVATURE)
     gradient[K] = hessian[K, ALPHA] = hessian[K, B] = hessian[K, K] = 0.0
     if k > 0.0:

@@ -85,8 +85,8 @@ class MultivariateGammaNormalModel(OrderModel):
         p = batch.layout.p
         if math.isnan(load(batch.y[0], _mu(settings.fixed, p), new_sample(p, batch.n))):
             raise InputError(
-                "The scatter matrix cannot be estimated: a column is constant, is a linear combination of the "
-                "others, or is too large or too small to be squared."
+                "The scatter matrix cannot be estimated: a column is constant, is a linear combination of "
+                "the others, or is too large or too small to be squared."
             )
 
     def estimate(self, batch: Batch, settings: Settings) -> Estimates:
