@@ -9,6 +9,13 @@ from simbench.kernels.vecmath import fill
 
 
 @kernel
+def power_variance(p: int, s: float) -> float:
+    """n times the asymptotic variance of the estimate of s."""
+    a = p / s
+    return s * s / (a * ((a + 1.0) * trigamma(a + 1.0) - 1.0))
+
+
+@kernel
 def asymptotic_covariance(sigma: Floats, s: float, mu_free: bool, s_free: bool, n: int, out: Floats) -> None:
     """For n observations, over μ, the rows of Σ's lower triangle, and s. Needs p + 2s > 2.
 
@@ -20,7 +27,7 @@ def asymptotic_covariance(sigma: Floats, s: float, mu_free: bool, s_free: bool, 
     size, size_with_s, in_s = 1.0 / (p * s), 0.0, 0.0
     if s_free:
         d = digamma(a + 1.0) + math.log(s)
-        in_s = s * s / (a * ((a + 1.0) * trigamma(a + 1.0) - 1.0))
+        in_s = power_variance(p, s)
         size_with_s = d / (s * s) * in_s
         size += d / (s * s) * size_with_s
     paired = (p + 2.0) / (p + s)

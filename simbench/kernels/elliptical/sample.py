@@ -47,9 +47,12 @@ def load(y: Floats, mu: Floats, sample: Sample) -> float:
     fill(x[0], 1.0)
     for j in range(p):
         centre, column, source = total(y[j]) / n if math.isnan(mu[j]) else mu[j], x[j + 1], y[j]
-        sample.centre[j] = centre
         for i in range(n):
             column[i] = source[i] - centre
+        # Without the mean's rounding error a constant column is exactly zero, and so found singular.
+        rounding = total(column) / n if math.isnan(mu[j]) else 0.0
+        add_multiple(-rounding, x[0], column)
+        sample.centre[j] = centre + rounding
         for k in range(j + 1):
             factor[j, k] = dot(column, x[k + 1]) / n
     if not linalg.cholesky(factor, p):
