@@ -1,0 +1,155 @@
+"""The normal inverse Gaussian distribution and the six normal weighted inverse Gaussian mixtures."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simbench.arrays import Floats, Words
+from simbench.distributions.hyperbolic import HyperbolicDistribution, checked_omega
+from simbench.errors import InputError
+from simbench.kernels import hyperbolic
+from simbench.kernels.nwig.mixture import MIXTURES, Mixture
+from simbench.kernels.nwig.sample import draw_rows, new_variates
+from simbench.special.arguments import checked, finite, positive
+from simbench.special.logspace import LOG_HALF, log_complement
+
+
+class NormalMixture(HyperbolicDistribution):
+    """mu + beta·Z + √Z·N(0, 1), where Z mixes the two GIG laws of a row of `MIXTURES`."""
+
+    alpha: Floats
+    beta: Floats
+    delta: Floats
+    mu: Floats
+    gamma: Floats
+    _omega: Floats
+    _c_low: Floats
+    _c_high: Floats
+
+    def __init__(
+        self, mixture: Mixture, alpha: ArrayLike, beta: ArrayLike, delta: ArrayLike, mu: ArrayLike
+    ) -> None:
+        super().__init__(
+            alpha=positive("alpha", alpha),
+            beta=finite("beta", beta),
+            delta=positive("delta", delta),
+            mu=finite("mu", mu),
+        )
+        checked("beta", self.beta, "strictly between -alpha and alpha", lambda beta: abs(beta) < self.alpha)
+        gamma = np.sqrt(self.alpha - self.beta) * np.sqrt(self.alpha + self.beta)
+        omega = checked_omega("delta*sqrt(alpha**2 - beta**2)", self.delta, gamma)
+        odds = mixture.delta_power * np.log(self.delta) + mixture.gamma_power * np.log(gamma)
+        with np.errstate(over="ignore", under="ignore"):
+            c_low = 1 / (1 + np.exp(odds)) / _raw_moment(mixture.low, 1 / omega)
+            c_high = 1 / (1 + np.exp(-odds)) / _raw_moment(mixture.high, 1 / omega)
+        self._mixture = mixture
+        self._hold(gamma=gamma, _omega=omega, _c_low=c_low, _c_high=c_high)
+
+    def _law(self) -> tuple[Any, ...]:
+        theta, log_height = np.arcsinh(self.beta / self.gamma), np.log(self.alpha * self.delta / math.pi)
+        return self._omega, 0.0, theta, theta, log_height, *self._mixture[:2], self._c_low, self._c_high
+
+    def _to_t(self, x: Floats) -> tuple[Floats, Floats]:
+        deviation = x - self.mu
+        ratio, log_q = deviation / self.delta, np.log(np.hypot(deviation, self.delta))
+        far = np.sign(deviation) * (log_q - np.log(self.delta / 2))
+        return np.where(np.isfinite(ratio), np.arcsinh(ratio), far), log_q
+
+    def _from_t(self, t: Floats) -> Floats:
+        return self.mu + self.delta * np.sinh(t)
+
+    def _expected_shortfall(self, level: Floats) -> Floats:
+        t, log_p = np.empty(level.size), np.log(level)
+        self._fill(t, log_p <= LOG_HALF, lambda law, p: law._t_quantile(p, False), log_p)
+        self._fill(t, log_p > LOG_HALF, lambda law, p: law._t_quantile(log_complement(p), True), log_p)
+        shortfall = np.empty(level.size)
+        hyperbolic.fill_shortfall(self._laws(), t, shortfall, hyperbolic.new_scratch())
+        return self._from_t(t) - self.delta * shortfall
+
+    def _mixing_cumulants(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Of W = Zγ/δ. They come from its moments about 1 where it is narrow, else about 0."""
+        u, parts = 1 / self._omega, ((self._c_low, self._mixture.low), (self._c_high, self._mixture.high))
+        raw = np.sum([[c * _raw_moment(tilt + k, u) for k in (1, 2, 3, 4)] for c, tilt in parts], axis=0)
+        about_one = np.sum([c * _moments_about_one(tilt, u) for c, tilt in parts], axis=0)
+        m1, m2, m3, m4 = np.where(u < 1, about_one, raw)
+        second = m2 - m1**2
+        third = m3 - 3 * m1 * second - m1**3
+        return raw[0], second, third, m4 - 4 * m1 * third - 6 * m1**2 * second - m1**4 - 3 * second**2
+
+    def _stats(self) -> tuple[Any, Any, Any, Any]:
+        w1, w2, w3, w4 = self._mixing_cumulants()
+        ratio = self.delta / self.gamma
+        slope = self.beta * np.sqrt(ratio)  # (X - μ)/√ratio = slope·W + √W·N
+        second, third = w1 + slope**2 * w2, 3 * slope * w2 + slope**3 * w3
+        fourth = 3 * w2 + 6 * slope**2 * w3 + slope**4 * w4
+        return self.mu + self.beta * ratio * w1, ratio * second, third / second**1.5, fourth / second**2
+
+    def _moment(self, order: Floats) -> Floats:
+        mean, variance, skewness, kurtosis = self._stats()
+        third, fourth = skewness * variance**1.5, (kurtosis + 3) * variance**2
+        first_four = [
+            mean,
+            variance + mean**2,
+            third + 3 * mean * variance + mean**3,
+            fourth + 4 * mean * third + 6 * mean**2 * variance + mean**4,
+        ]
+        result = np.select([order == k for k in (1, 2, 3, 4)], first_four)
+        return self._fill(result, order > 4, HyperbolicDistribution._moment, order)
+
+    def _draw(self, streams: Words, out: Floats) -> None:
+        params = np.array([self.alpha, self.beta, self.delta, self.mu])
+        draw_rows(streams, self._mixture, params, out, new_variates())
+
+
+class NIG(NormalMixture):
+    """mu + beta·Z + √Z·N(0, 1) with Z ~ GIG(-½, delta, gamma), where gamma² = alpha² - beta².
+
+    SciPy calls it `norminvgauss(alpha*delta, beta*delta, mu, delta)`.
+    """
+
+    def __init__(self, alpha: ArrayLike, beta: ArrayLike, delta: ArrayLike, mu: ArrayLike) -> None:
+        super().__init__(MIXTURES[0], alpha, beta, delta, mu)
+
+
+class NWIG(NormalMixture):
+    """As the NIG, but Z ~ p·GIG(λ₁, δ, γ) + (1 - p)·GIG(λ₂, δ, γ) (Maina, Weke, Ogutu and Ottieno 2022).
+
+    ======  =======  =========  =========  =========  =========  ==========
+    model   1        2          3          4          5          6
+    λ₁, λ₂  -½, ½    -½, -3/2   -½, 3/2    ½, -3/2    ½, 3/2     -3/2, 3/2
+    p       γ/(γ+δ)  δ²/(1+δ²)  γ³/(γ³+δ)  δ³/(δ³+γ)  γ²/(γ²+1)  γ³/(γ³+δ³)
+    ======  =======  =========  =========  =========  =========  ==========
+
+    p depends on the unit of X, so a multiple of X does not follow the same model.
+    """
+
+    def __init__(
+        self, model: int, alpha: ArrayLike, beta: ArrayLike, delta: ArrayLike, mu: ArrayLike
+    ) -> None:
+        if isinstance(model, bool) or not isinstance(model, Integral) or not 1 <= model < len(MIXTURES):
+            raise InputError(f"model must be a whole number from 1 to 6, not {model!r}.")
+        super().__init__(MIXTURES[model], alpha, beta, delta, mu)
+        self.model = int(model)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("(", f"(model={self.model}, ", 1)
+
+
+def _raw_moment(order: float, u: Floats) -> Floats:
+    """E W^order of the inverse Gaussian with mean 1 and variance u: a Bessel polynomial."""
+    degree = int(abs(order - 0.5))
+    terms = [math.comb(degree + k, k) * math.perm(degree, k) / 2**k for k in range(degree + 1)]
+    return np.polynomial.polynomial.polyval(u, terms)
+
+
+def _moments_about_one(tilt: float, u: Floats) -> Floats:
+    """E[(W - 1)^k·W^tilt] of the same law, for k from 1 to 4."""
+    if tilt < 0:
+        return np.array([-u, u, 0 * u, 3 * u**2])
+    central = np.array(
+        [0 * u, u, 3 * u**2, u**2 * (3 + 15 * u), u**3 * (30 + 105 * u), u**3 * (15 + u * (315 + 945 * u))]
+    )
+    return np.sum([math.comb(int(tilt), j) * central[j : j + 4] for j in range(int(tilt) + 1)], axis=0)

@@ -1,0 +1,1 @@
+"""Kernels of the normal inverse Gaussian and the six normal weighted inverse Gaussian mixtures."""
