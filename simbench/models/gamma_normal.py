@@ -9,7 +9,7 @@ import numpy as np
 from simbench.arrays import Floats, Ints, Words
 from simbench.distributions.order import log_stretch, order_of, power_of
 from simbench.errors import InputError
-from simbench.kernels.regression.shape import LOG_ORDER_SIGMA
+from simbench.kernels.regression.shape import GREATEST_SHAPE, LOG_ORDER_SIGMA
 from simbench.kernels.status import FAILED, OK
 from simbench.kernels.streams import generalized_normal_rows, sampler_work
 from simbench.models import gn
@@ -103,6 +103,13 @@ class GammaNormalModel(OrderModel):
         fixed = settings.fixed
         if fixed.get("order") == 1 and _fit_uniform(batch.y, _in_power(fixed)).status[0] == FAILED:
             raise InputError("At order 1 all values lie within mu ± sigma, but these spread wider than that.")
+        if settings.options["scale"] == "chiodi" and "order" not in fixed and 2 * batch.n <= GREATEST_SHAPE:
+            s = gn.fit_sample(batch.y, LOG_ORDER_SIGMA, {}, None, None).estimate[0, 2]
+            if s >= 2 * batch.n:
+                raise InputError(
+                    f"Chiodi's scale divides by n - s/2, but n = {batch.n} and s is estimated at {s:g}. "
+                    "Hold the order fixed, or use the ML scale."
+                )
 
     def estimate(self, batch: Batch, settings: Settings) -> Estimates:
         fixed = _in_power(settings.fixed)
@@ -182,6 +189,9 @@ class GammaLogNormalModel(GammaNormalModel):
         logarithms = _logarithms(batch)
         fits, log_jacobian = super().estimate(logarithms, settings), logarithms.y.sum(axis=1)
         fits.loglik -= log_jacobian
+        if settings.fixed.get("order") == 1 and "sigma" not in settings.fixed:
+            # exp(log y) may round to just outside the fitted support.
+            fits.estimate[:, 1] += 4 * np.spacing(1 + abs(fits.estimate[:, 0]) + fits.estimate[:, 1])
         if settings.trace is not None:
             settings.trace[: fits.iterations[-1], 0] += log_jacobian[-1]
         return fits

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import gamma
 
+import simbench
 from simbench import InputError
 from simbench.kernels.status import FAILED, OK
 from simbench.models.base import Layout
@@ -120,3 +121,15 @@ def test_targets_describe_the_generators_law(name, values):
 def test_what_cannot_be_held_fixed(fixed, scale, cause):
     with pytest.raises(InputError, match=cause):
         MODEL.check_fixed(fixed, Layout(), {"scale": scale})
+
+
+def test_the_fitted_uniform_holds_its_data_in_any_unit():
+    y = np.random.default_rng(0).uniform(1e6, 3e6, (50, 10))
+    for name in (NAME, "gamma-lognormal"):
+        fits = estimate(name, y, fixed={"order": 1})
+        assert all((law_of(name, fits, r).pdf(y[r]) > 0).all() for r in range(len(y)))
+
+
+def test_chiodi_says_when_it_does_not_exist():
+    with pytest.raises(InputError, match="n = 12 and s is estimated at 50"):
+        simbench.fit(NAME, np.arange(12.0), scale="chiodi")

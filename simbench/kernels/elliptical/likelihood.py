@@ -3,10 +3,10 @@
 import math
 
 from simbench.arrays import Floats
-from simbench.kernels.elliptical.sample import Sample, row_start, set_residuals
+from simbench.kernels.elliptical.sample import PIECE, Sample, row_start, set_residuals
 from simbench.kernels.gammafn import digamma, trigamma
 from simbench.kernels.jit import kernel
-from simbench.kernels.vecmath import dot, dot3, exp, log, total
+from simbench.kernels.vecmath import dot, dot3, exp, fill, log, total
 
 AT_CENTRE = 1e-150  # an observation with a smaller Q adds nothing to the derivatives
 
@@ -33,28 +33,41 @@ def objective(sample: Sample, point: Floats) -> float:
 
 
 @kernel
+def _add_piece(sample: Sample, first: int, end: int, gradient: Floats, hessian: Floats) -> None:
+    p, x, r, work, moments = sample.r.shape[0], sample.x, sample.r, sample.work, sample.small
+    log_power, weight, bend = work[1, first:end], work[2, first:end], work[3, first:end]
+    term = work[4, : weight.size]
+    for c in range(p + 1):
+        for e in range(c + 1):
+            moments[c, e] = dot3(weight, x[c, first:end], x[e, first:end])
+    for j in range(p):
+        for c in range(j + 2):
+            a, residual, column = row_start(j) + c, r[j, first:end], x[c, first:end]
+            for i in range(term.size):
+                term[i] = weight[i] * residual[i] * column[i]
+            gradient[a] += total(term)
+            hessian[-1, a] += dot(term, log_power)
+            for i in range(term.size):
+                term[i] *= bend[i]
+            for k in range(j + 1):
+                for e in range(k + 2 if k < j else c + 1):
+                    radial = dot3(term, r[k, first:end], x[e, first:end])
+                    hessian[a, row_start(k) + e] += radial + (moments[c, e] if k == j else 0.0)
+
+
+@kernel
 def radial_derivatives(sample: Sample, point: Floats, gradient: Floats, hessian: Floats) -> None:
     """The derivatives in (b, A) of Σρ(Q) - n·log|A|, given 2ρ' in work[2] and 2ρ''/ρ' in work[3].
 
     The Hessian's last row gets the derivatives of the gradient in log s.
     """
-    (p, n), x, r = sample.r.shape, sample.x, sample.r
-    log_power, weight, bend, term = sample.work[1], sample.work[2], sample.work[3], sample.work[4]
-    moments, last = sample.small, point.size - 1
-    for c in range(p + 1):
-        for e in range(c + 1):
-            moments[c, e] = dot3(weight, x[c], x[e])
+    p, n = sample.r.shape
+    fill(gradient, 0.0)
+    for a in range(point.size):
+        fill(hessian[a], 0.0)
+    for first in range(0, n, PIECE):
+        _add_piece(sample, first, first + PIECE, gradient, hessian)
     for j in range(p):
-        for c in range(j + 2):
-            a, residual, column = row_start(j) + c, r[j], x[c]
-            for i in range(n):
-                term[i] = weight[i] * residual[i] * column[i]
-            gradient[a], hessian[last, a] = total(term), dot(term, log_power)
-            for i in range(n):
-                term[i] *= bend[i]
-            for k in range(j + 1):
-                for e in range(k + 2 if k < j else c + 1):
-                    hessian[a, row_start(k) + e] = dot3(term, r[k], x[e]) + (moments[c, e] if k == j else 0.0)
         diagonal = row_start(j) + 1 + j
         gradient[diagonal] -= n / point[diagonal]
         hessian[diagonal, diagonal] += n / (point[diagonal] * point[diagonal])

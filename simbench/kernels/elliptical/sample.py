@@ -14,6 +14,8 @@ from simbench.kernels import linalg
 from simbench.kernels.jit import kernel
 from simbench.kernels.vecmath import add_multiple, dot, fill, total
 
+PIECE = 512  # repeated passes go over this many observations at a time, which stay in the cache
+
 
 class Sample(NamedTuple):
     x: Floats  # (p + 1, n)
@@ -71,15 +73,16 @@ def load(y: Floats, mu: Floats, sample: Sample) -> float:
 @kernel
 def set_residuals(sample: Sample, point: Floats) -> None:
     """Fill r and Q."""
-    q = sample.q
-    fill(q, 0.0)
-    for j in range(sample.r.shape[0]):
-        r, start = sample.r[j], row_start(j)
-        fill(r, point[start])
-        for c in range(1, j + 2):
-            add_multiple(point[start + c], sample.x[c], r)
-        for i in range(q.size):
-            q[i] += r[i] * r[i]
+    for first in range(0, sample.q.size, PIECE):
+        q = sample.q[first : first + PIECE]
+        fill(q, 0.0)
+        for j in range(sample.r.shape[0]):
+            r, start = sample.r[j, first : first + PIECE], row_start(j)
+            fill(r, point[start])
+            for c in range(1, j + 2):
+                add_multiple(point[start + c], sample.x[c, first : first + PIECE], r)
+            for i in range(q.size):
+                q[i] += r[i] * r[i]
 
 
 @kernel
