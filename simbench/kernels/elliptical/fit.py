@@ -85,6 +85,8 @@ def fit_rows(
             _start_from_data(sample, s, mu_fixed, inner)
         else:
             _start_from(sample, start_mu, start_whitener, s, inner.point)
+            if s_free and not least < s < greatest:  # a Σ that suits an s beyond the bounds is far off
+                fit_size(sample, inner.point)
         copy(inner.point, search.point)
         for each in (search, inner):
             each.lower[-1], each.upper[-1], each.reach[-1] = math.log(least), math.log(greatest), 0.5
