@@ -77,7 +77,7 @@ class NormalWeightedInverseGaussian(Model):
         by_em = settings.options["algorithm"] == "em"
         fit(slice(None), _EM_STEPS_BEFORE_LOOKING_AHEAD if by_em else 0, start, search)
         for r in np.flatnonzero((fits.status == NOT_CONVERGED) & by_em):
-            # EM would crawl for ever towards a limit of the family. Newton's method tells if it is bound for one.
+            # EM would crawl for ever towards a limit of the family; Newton's method tells if it is.
             fit(slice(r, r + 1), 0, fits.estimate[r].copy(), newton.new_search(4))
             fits.iterations[r] += _EM_STEPS_BEFORE_LOOKING_AHEAD
             if fits.status[r] != BOUNDARY:
@@ -98,7 +98,7 @@ class NormalWeightedInverseGaussian(Model):
 
     def information(self, values: Values) -> Floats:
         """The expected information of one observation, by the trapezoidal rule in t = asinh((x - μ)/δ)."""
-        alpha, beta, delta, mu = _in_order(values)
+        alpha, beta, delta, _ = _in_order(values)
         gamma = math.sqrt(alpha - beta) * math.sqrt(alpha + beta)
         reach = math.acosh(1 + 60 / (delta * gamma))  # the density has fallen by e^60
         t, step = np.linspace(-reach, reach, max(61, math.ceil(10 * reach)), retstep=True)
@@ -139,7 +139,7 @@ class NormalWeightedInverseGaussian(Model):
             return (
                 f"The likelihood grows without limit as delta shrinks and the density becomes a spike at "
                 f"{round(mu, 4 - math.floor(math.log10(1000 * delta))) + 0.0:.4g}. Tied values, such as days "
-                "without trading, cause this. The log-likelihood cannot be compared with other models'."
+                "without trading, often cause this. The log-likelihood cannot be compared with other models'."
             )
         if alpha * delta > 10:
             limit = "an inverse Gaussian" if abs(beta) > 0.9 * alpha else "the normal"

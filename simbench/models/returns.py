@@ -22,6 +22,7 @@ def refuse_prices(y: Floats) -> None:
         y.size
     ):
         raise InputError(
-            "These values look like prices, not returns: all are positive, and each is close to the one before "
-            f"(correlation {correlation:.2f}). Add --prices, or in Python pass 100 * np.diff(np.log(prices))."
+            "These values look like prices, not returns: all are positive, and each is close to the one "
+            f"before (correlation {correlation:.2f}). Add --prices, or in Python pass "
+            "100 * np.diff(np.log(prices))."
         )
