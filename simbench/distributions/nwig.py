@@ -132,7 +132,7 @@ class NWIG(NormalMixture):
         if isinstance(model, bool) or not isinstance(model, Integral) or not 1 <= model < len(MIXTURES):
             raise InputError(f"model must be a whole number from 1 to 6, not {model!r}.")
         super().__init__(MIXTURES[model], alpha, beta, delta, mu)
-        self.model = int(model)
+        self.model: int = int(model)
 
     def __repr__(self) -> str:
         return super().__repr__().replace("(", f"(model={self.model}, ", 1)

@@ -122,7 +122,8 @@ def _sits_on_ties(fit: Fit) -> bool:
 
 
 def _assess(fit: Fit, levels: list[float], window: int | None) -> Assessment:
-    y, notes, windows = fit.data.y, list(fit.notes), {}
+    y, notes = fit.data.y, list(fit.notes)
+    windows: dict[str, int] = {}
     latest = fit.family.estimate(Batch(y[None, -(window or fit.n) :].copy()), fit.settings)
     latest = tail_risk.append(fit.family, _usable(latest), fit.settings.options, levels)
     value, se = latest.estimate[0, -2 * len(levels) :], latest.se[0, -2 * len(levels) :]

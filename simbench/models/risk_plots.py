@@ -49,6 +49,8 @@ def _densities(results: Sequence[Assessment]) -> Figure:
     logarithmic.set(
         ylim=(lowest_bar / 30, 1.5 * linear.get_ylim()[1]), yscale="log", ylabel="Density, log scale"
     )
+    logarithmic.yaxis.set_major_formatter("{x:g}")  # the style has no mathematical text for powers of ten
+    logarithmic.minorticks_off()
     figure.legend(*linear.get_legend_handles_labels(), loc="outside upper center", ncols=min(len(fits), 8))
     return figure
 

@@ -13,6 +13,7 @@ from simbench.models.display import Text
 from simbench.models.tail_risk import label
 from simbench.text import aligned, number, printable
 
+_MANY_TIES = 0.1  # as a share of the returns
 _LEGEND = (
     "VaR is the lower quantile of the returns and ES their mean below it. Loss is the mean quantile loss: "
     "lower is better. The p-values are of Kupiec's test, the exact binomial test, and Christoffersen's tests "
@@ -43,6 +44,12 @@ def notes(results: Sequence[Assessment]) -> list[str]:
     lines = [f"{', '.join(sorted(models))}: {note}" for note, models in about.items()]
     if results[0].fit.data.y.min() >= 0:
         lines.append("No value is negative. Check that these are returns, not prices or losses.")
+    values, counts = np.unique(results[0].fit.data.y, return_counts=True)
+    if counts.max() >= max(5, _MANY_TIES * counts.sum()):
+        lines.append(
+            f"{counts.max() / counts.sum():.0%} of the returns equal {values[counts.argmax()] + 0.0:g}. AIC then "
+            "rewards a sharp peak at the cost of the tails: choose by the loss and the tests."
+        )
     tested = results[0].fit.n - (results[0].window or 0)
     if rare := [label(level) for level in results[0].risk if level * tested < 5]:
         lines.append(

@@ -34,7 +34,7 @@ def log_scaled_bessel_k(order: Floats, x: Floats) -> Floats:
     for where, method in ((missing & tiny, _by_leading_terms), (missing & ~tiny, _by_quadrature)):
         if where.any():
             result[where] = method(order[where], x[where])
-    return np.where(((order == np.inf) & (x >= 0) & (x < np.inf)) | ((x == 0) & (order > 0)), np.inf, result)
+    return np.where(((order == np.inf) & (x >= 0) & (x < np.inf)) | (x == 0), order * np.inf, result)
 
 
 @np.errstate(all="ignore")

@@ -22,7 +22,7 @@ from simbench.kernels.status import BOUNDARY, FAILED, OK
 from simbench.kernels.vecmath import copy, fill
 
 # In trials on many kinds of data, rival maxima were rare outside these limits.
-_LEAST_SAFE_OMEGA, _MOST_SAFE_LOG_ODDS = 0.35, 8.0
+_LEAST_SAFE_OMEGA, _SAFE_LOG_ODDS = 0.35, 8.0
 _FEWEST_SAFE_ROWS, _MOST_SAFE_ITERATIONS = 50, 10
 
 
@@ -52,8 +52,9 @@ def _set_bounds(fixed: Floats, centre: float, unit: float, sd: float, n: int, bo
 def _in_doubt(mixture: Mixture, theta: Floats, n: int, status: int, iterations: float) -> bool:
     """Whether a search that converged may have missed a higher maximum."""
     d, g = theta[LOG_DELTA], theta[LOG_GAMMA]
-    # The components are far apart, or the unit is so large that the narrow one appears only as δ shrinks.
-    rivals = math.exp(d + g) < _LEAST_SAFE_OMEGA or log_odds(mixture, d, g) > _MOST_SAFE_LOG_ODDS
+    # Either the components differ much and the wide one counts, or the narrow one appears only as δ shrinks.
+    odds = log_odds(mixture, d, g)
+    rivals = odds > (-_SAFE_LOG_ODDS if math.exp(d + g) < _LEAST_SAFE_OMEGA else _SAFE_LOG_ODDS)
     unusual = status == BOUNDARY or n < _FEWEST_SAFE_ROWS or iterations > _MOST_SAFE_ITERATIONS
     return unusual or (rivals and mixture.low != mixture.high)
 
