@@ -47,8 +47,8 @@ def notes(results: Sequence[Assessment]) -> list[str]:
     values, counts = np.unique(results[0].fit.data.y, return_counts=True)
     if counts.max() >= max(5, _MANY_TIES * counts.sum()):
         lines.append(
-            f"{counts.max() / counts.sum():.0%} of the returns equal {values[counts.argmax()] + 0.0:g}. AIC then "
-            "rewards a sharp peak at the cost of the tails: choose by the loss and the tests."
+            f"{counts.max() / counts.sum():.0%} of the returns equal {values[counts.argmax()] + 0.0:g}. "
+            "AIC then rewards a sharp peak at the cost of the tails: choose by the loss and the tests."
         )
     tested = results[0].fit.n - (results[0].window or 0)
     if rare := [label(level) for level in results[0].risk if level * tested < 5]:
