@@ -1,9 +1,13 @@
 """Plain-text output that is safe for names and messages from users."""
 
 import math
+import re
 from collections.abc import Sequence
 
+from simbench.errors import InputError
+
 MISSING = "-"
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def printable(text: object) -> str:
@@ -21,6 +25,15 @@ def duration(seconds: float) -> str:
     if seconds < 5400:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:.1f} days"
+
+
+def seconds_in(text: str) -> float:
+    """'8h', '1h30m', '45s' or a plain number of seconds."""
+    part = r"(\d+(?:\.\d+)?)\s*(?:([smhd])(?:in)?\s*|$)"
+    cleaned = text.strip().lower()
+    if not re.fullmatch(f"(?:{part})+", cleaned):
+        raise InputError(f"A time limit is a duration such as 45s, 90m, 8h or 1h30m, not {text!r}.")
+    return sum(float(amount) * _SECONDS[unit or "s"] for amount, unit in re.findall(part, cleaned))
 
 
 def byte_size(size: float) -> str:

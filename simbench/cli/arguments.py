@@ -1,4 +1,4 @@
-"""Reads the small languages of the flags: lists, assignments and durations."""
+"""Reads the small languages of the flags: lists and assignments."""
 
 import re
 import tomllib
@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from simbench.errors import InputError
-
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def comma_list(text: str, flag: str) -> list[str]:
@@ -38,12 +36,3 @@ def assignments(texts: Iterable[str], flag: str) -> dict[str, Any]:
                 raise InputError(f"{flag} takes NAME=VALUE, such as s=2, not {item!r}.")
             pairs[name] = literal(value)
     return pairs
-
-
-def seconds(text: str, flag: str) -> float:
-    """'8h', '1h30m', '45s' or a plain number of seconds."""
-    part = r"(\d+(?:\.\d+)?)\s*(?:([smhd])(?:in)?\s*|$)"
-    cleaned = text.strip().lower()
-    if not re.fullmatch(f"(?:{part})+", cleaned):
-        raise InputError(f"{flag} takes a duration such as 45s, 90m, 8h or 1h30m, not {text!r}.")
-    return sum(float(amount) * _SECONDS[unit or "s"] for amount, unit in re.findall(part, cleaned))

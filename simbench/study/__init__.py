@@ -1,0 +1,1 @@
+"""Simulation studies: scenarios, their plan, the runner and the store of results."""

@@ -1,0 +1,55 @@
+"""Shows a run's progress on stderr: a bar on a terminal, and otherwise an occasional plain line."""
+
+import sys
+import time
+from typing import Any, Self
+
+from simbench.text import duration, printable
+
+_FIRST_LINE, _LONGEST_GAP = 5.0, 600.0  # seconds; the gaps between lines double
+
+
+class Progress:
+    def __init__(self, name: str, shown: bool) -> None:
+        self._name, self._shown = printable(name), shown
+        self._began = time.monotonic()
+        self._next_line = _FIRST_LINE
+        self._bar: Any = None
+        self.fits = 0
+        self._fits_left, self._work, self._work_left = 0, 0.0, 0.0
+
+    def __enter__(self) -> Self:
+        if self._shown and sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            name, counts = (
+                progress.TextColumn(f"{{task.{f}}}", markup=False) for f in ("description", "fields[text]")
+            )
+            self._bar = progress.Progress(
+                name, progress.BarColumn(), counts, console=Console(stderr=True), transient=True
+            )
+            self._bar.add_task(self._name, total=None, text="starting")
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def expect(self, fits: int, work: float) -> None:
+        """What is still to do. Work is in any unit that is proportional to time."""
+        self._fits_left, self._work_left = fits, work
+
+    def advance(self, fits: int, work: float) -> None:
+        self.fits, self._fits_left = self.fits + fits, self._fits_left - fits
+        self._work, self._work_left = self._work + work, max(self._work_left - work, 0.0)
+        if not self._shown or not self._work:
+            return
+        elapsed, share = time.monotonic() - self._began, self._work / (self._work + self._work_left)
+        text = f"{share:.0%}, {self.fits:,} of {self.fits + self._fits_left:,} fits, {duration(elapsed / share - elapsed)} left"
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], total=1.0, completed=share, text=text)
+        elif elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, _LONGEST_GAP)
+            print(f"{time.strftime('%H:%M:%S')} {self._name}: {text}", file=sys.stderr, flush=True)

@@ -1,0 +1,105 @@
+"""The shape of a scenario, and its limits. What the keys of a model mean is checked by the plan."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from simbench.errors import InputError, unknown
+
+LARGEST_FILE = 1_000_000  # bytes
+MOST_CELLS = 100_000
+LARGEST_N = 10_000_000
+
+Count = Annotated[int, Field(ge=1, le=10**15)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class EstimatorTable(_Table):
+    model_config = ConfigDict(extra="allow", strict=True)  # the other keys are the model's options
+
+    name: Annotated[str, Field(min_length=1)] | None = None
+    model: Any
+    known: list[str] = []
+    fixed: dict[str, Any] = {}
+
+
+class StopTable(_Table):
+    mcse: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    measure: str = "bias"
+    parameters: Annotated[list[str], Field(min_length=1)] | None = None
+    min_replicates: Annotated[int, Field(ge=10)] = 100
+
+
+class ScenarioFile(_Table):
+    name: str | None = None
+    seed: Annotated[int, Field(ge=0)]
+    replicates: Count
+    published: str | None = None
+    data: dict[str, Any] = {}
+    cases: list[dict[str, Any]] = []
+    sweep: dict[str, Any] = {}
+    estimators: Annotated[list[EstimatorTable], Field(min_length=1)]
+    truth: dict[str, Any] = {}
+    stop: StopTable | None = None
+
+
+def validate(raw: Mapping[str, Any]) -> ScenarioFile:
+    try:
+        return ScenarioFile.model_validate(raw)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one; the misspelling is the cause.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    *tables, key = error["loc"] or ["scenario"]
+    if error["type"] == "extra_forbidden":
+        table: type[BaseModel] = StopTable if tables else ScenarioFile
+        raise unknown("key", key, table.model_fields, "in [stop]" if tables else "at the top of the scenario")
+    path = "".join(f" no. {part + 1}" if isinstance(part, int) else f".{part}" for part in error["loc"])[1:]
+    if error["type"] == "missing":
+        raise InputError(f"The scenario lacks {path!r}.")
+    if path in ("estimators", "cases") and error["type"] == "list_type":
+        raise InputError(f"Write [[{path}]] with double brackets, once for each entry.")
+    raise InputError(f"{path}: {error['msg'].lower()}, not {error['input']!r:.80}.")
+
+
+def plain(value: Any, where: str) -> Any:
+    """Python's own numbers, strings, lists and dicts in place of NumPy's, tuples, ranges and paths."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if value is None or isinstance(value, bool | int | float | str) or isinstance(value, Callable):  # type: ignore[arg-type]
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry, f"{where}.{key}".lstrip(".")) for key, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(entry, where) for entry in value]
+    if hasattr(value, "__fspath__"):
+        return str(value)
+    raise InputError(
+        f"{where} is a {type(value).__name__}. A scenario holds numbers, text, booleans, lists and tables."
+    )
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys."""
+    flat = {}
+    for key, value in table.items():
+        flat.update(flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value})
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        *tables, last = key.split(".")
+        table = nested
+        for name in tables:
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{name!r} is given both as a value and as a table (in {key!r}).")
+        if isinstance(table.get(last), dict):
+            raise InputError(f'{key!r} is a table. To vary it, name one of its keys: "{key}.KEY".')
+        table[last] = value
+    return nested
