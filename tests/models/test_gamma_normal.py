@@ -133,3 +133,11 @@ def test_the_fitted_uniform_holds_its_data_in_any_unit():
 def test_chiodi_says_when_it_does_not_exist():
     with pytest.raises(InputError, match="n = 12 and s is estimated at 50"):
         simbench.fit(NAME, np.arange(12.0), scale="chiodi")
+
+
+@pytest.mark.parametrize("scenario", ["gamma-order", "gamma-order-multivariate"])
+def test_the_bundled_studies_run(scenario, tmp_path):
+    study = simbench.run(scenario, out=tmp_path / "study", jobs=1, replicates=20, report=False)
+    summary = study.summary().to_pandas()
+    assert (summary.n_ok + summary.n_boundary == 20).all()
+    assert np.isfinite(summary.loc[summary.parameter != "order", ["mse", "crlb"]]).all(axis=None)

@@ -174,3 +174,9 @@ def test_what_ght_cannot_hold_fixed(fixed, options, cause):
     model = get_model("ght")
     with pytest.raises(InputError, match=cause):
         model.check_fixed(fixed, Layout(), model.check_options(options))
+
+
+def test_the_papers_study_runs(tmp_path):
+    summary = simbench.run("ght", out=tmp_path / "study", jobs=1, report=False).summary().to_pandas()
+    assert len(summary) == 4 * 3 * 3 and (summary.n_ok + summary.n_boundary == 100).all()
+    assert np.isfinite(summary[["mse", "crlb"]]).all(axis=None)
