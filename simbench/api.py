@@ -6,11 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simbench.study.shards import Shard
 from simbench.study.store import Store
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from simbench.report.layout import Names
+    from simbench.report.summary import Row
     from simbench.study.loading import ScenarioSource
     from simbench.study.replay import Replay
     from simbench.study.state import State
@@ -42,9 +45,16 @@ class Study:
 
     @cached_property
     def _summary(self) -> "pa.Table":
-        from simbench.report.summary import summarise
+        from simbench.report.summary import as_arrow
 
-        return summarise(self.store)
+        return as_arrow(self.rows, self.store.scenario.key_types)
+
+    @cached_property
+    def rows(self) -> "list[Row]":
+        """The summary as the tables and figures take it."""
+        from simbench.report.summary import summary_rows
+
+        return summary_rows(self.store)
 
     def status(self) -> "State":
         """What is done and left, and the failures by cause."""
@@ -64,9 +74,33 @@ class Study:
 
         return replay(self.store, cell or {}, replicate, estimator)
 
-    def report(self) -> Path:
-        """Write summary.csv, the tables, the figures and report.html, and return the path of the last."""
-        raise NotImplementedError
+    def report(self, measures: "Names" = None, down: "Names" = None, across: "Names" = None) -> Path:
+        """Write summary.csv, the tables, the figures and report.html, and return the path of the last.
+
+        Each argument is a list of names, or one string of them with commas. `down` and `across` take
+        swept keys, "estimator" and "parameter".
+        """
+        from simbench.report.build import write_report
+        from simbench.report.layout import choose_layout
+
+        layout = choose_layout(self.store.scenario, self.rows, measures, down, across)
+        return write_report(self.store, self.rows, self.status(), layout)
+
+    def table(self, measures: "Names" = None, down: "Names" = None, across: "Names" = None) -> str:
+        """The results as text for a terminal. The arguments are those of `report`."""
+        from simbench.report.layout import choose_layout
+        from simbench.report.terminal import results_text
+
+        layout = choose_layout(self.store.scenario, self.rows, measures, down, across)
+        return results_text(self.rows, layout, self.status().remarks())
+
+    def __repr__(self) -> str:
+        return f"Study {self.name!r} in {str(self.path)!r}\n\n{self.table()}"
+
+    def _repr_html_(self) -> str:
+        from simbench.report.notebook import study_html
+
+        return study_html(self.store, self.rows, self.status().remarks())
 
 
 def run(
@@ -90,16 +124,20 @@ def run(
     """
     from simbench.study.loading import load_scenario
     from simbench.study.runner import RunOptions, run_study
-    from simbench.study.shards import Shard
     from simbench.text import seconds_in
 
     limit = None if max_time is None else seconds_in(str(max_time))
     options = RunOptions(jobs, Shard.parse(shard), backend, scheduler, limit, progress)
     loaded = load_scenario(scenario, replicates)
     study = Study(run_study(loaded, RESULTS / loaded.name if out is None else Path(out), options))
-    if report and (options.shard.count == 1 or not study.status().partial):
+    if report and report_is_due(study, shard):
         study.report()
     return study
+
+
+def report_is_due(study: Study, shard: str | tuple[int, int] | None) -> bool:
+    """Of many shards, only the one that completes the study reports on it."""
+    return Shard.parse(shard).count == 1 or not study.status().partial
 
 
 def load(folder: str | os.PathLike) -> Study:

@@ -1,5 +1,6 @@
-"""The one figure style. Figures are made without pyplot, so they need no display and leave no global state."""
+"""The one figure style. Without pyplot, figures need no display and leave no global state."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
@@ -10,7 +11,7 @@ import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers also serve grey print.
+# Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers serve grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
 DASHES = ("-", "--", "-.", ":") * 2
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
@@ -57,10 +58,27 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 @style()
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """The figure as PNG and as PDF, by file ending."""
+    png, pdf, engine = BytesIO(), BytesIO(), figure.get_layout_engine()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes; the tables have it in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        if engine is not None:
+            engine.execute(figure)
+        figure.set_layout_engine(None)  # laying out costs as much as drawing, so it is done once
+        try:
+            figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        finally:
+            figure.set_layout_engine(engine)
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
 def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
     """Write stem.png and stem.pdf. The stem must be a safe file name already."""
     folder.mkdir(parents=True, exist_ok=True)
-    png, pdf = folder / f"{stem}.png", folder / f"{stem}.pdf"
-    figure.savefig(png)
-    figure.savefig(pdf, metadata={"CreationDate": None})
-    return [png, pdf]
+    files = {folder / f"{stem}.{ending}": content for ending, content in rendered(figure).items()}
+    for path, content in files.items():
+        path.write_bytes(content)
+    return list(files)
