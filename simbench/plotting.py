@@ -9,7 +9,9 @@ from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers serve grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
@@ -22,6 +24,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 9,
+    "axes.formatter.limits": (-4, 5),
     "axes.linewidth": 0.6,
     "figure.titlesize": 10,
     "figure.labelsize": 9,
@@ -55,6 +58,23 @@ def style() -> Iterator[None]:
 
 def new_figure(width: float, height: float) -> Figure:
     return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a log axis without mathematical text, which the style switches off."""
+    axis.set_major_locator(_LogLocator())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+class _LogLocator(LogLocator):
+    """Ticks at 1, 2 and 5 on an axis that spans too little for powers of ten alone."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        narrow = 0 < vmin < vmax < 150 * vmin
+        return LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9 if narrow else 6).tick_values(
+            vmin, vmax
+        )
 
 
 @style()

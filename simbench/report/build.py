@@ -4,13 +4,18 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+from simbench.errors import InputError
 from simbench.report import record
+from simbench.report.comparison import Tally, comparison_sheets, covered, tally
+from simbench.report.figures.selection import Selection
 from simbench.report.files import Output, replacing
 from simbench.report.formats import csv_text
 from simbench.report.layout import Layout, grouped
-from simbench.report.page import Block, Page, Section, table, text
+from simbench.report.page import Block, Page, Section, saved_figure, table, text
+from simbench.report.sheet import Sheet
 from simbench.report.summary import Row, column_names
 from simbench.report.tables import in_one_sheet, result_sheets
+from simbench.study.published import read_published
 from simbench.study.state import State
 from simbench.study.store import Store
 
@@ -27,6 +32,8 @@ def write_report(store: Store, rows: list[Row], state: State, layout: Layout) ->
         sections = [
             record.design(scenario),
             Section("Results", _results(output, rows, layout, remarks)),
+            Section("Comparison with published values", _comparison(output, store, rows, layout, remarks)),
+            Section("Figures", _figures(output, store, rows, layout)),
             record.failures(state),
             record.provenance(store, layout),
         ]
@@ -43,7 +50,39 @@ def write_summary(output: Output, store: Store, rows: list[Row]) -> None:
 def _results(output: Output, rows: list[Row], layout: Layout, remarks: list[str]) -> list[Block]:
     blocks = [text("summary.csv has every measure, unrounded." if rows else "No results are stored yet.")]
     for sheet in result_sheets(rows, layout):
-        name = f"results {sheet.title}" if layout.apart else "results"
-        # A table that is pasted into a paper takes the remarks with it.
-        blocks.append(table(sheet, output.table(name, replace(sheet, notes=sheet.notes + remarks))))
+        blocks.append(_saved_table(output, "results", sheet, remarks))
+    return blocks
+
+
+def _saved_table(output: Output, kind: str, sheet: Sheet, remarks: list[str]) -> Block:
+    name = kind if sheet.title.casefold() == kind else f"{kind} {sheet.title}"
+    # A table that is pasted into a paper takes the remarks with it.
+    return table(sheet, output.table(name, replace(sheet, notes=sheet.notes + remarks)))
+
+
+def _comparison(
+    output: Output, store: Store, rows: list[Row], layout: Layout, remarks: list[str]
+) -> list[Block]:
+    try:
+        published = read_published(store.scenario)
+    except InputError as error:  # it must not cost the user the report of a finished run
+        return [Block("warning", str(error))]
+    if published is None:
+        return []
+    sheets = list(comparison_sheets(rows, published, layout))
+    summary = f"{sum(map(tally, sheets), Tally())} values agree with the published ones."
+    used = {id(published.find(row.cell, row.estimator, row.parameter)) for row in covered(rows, published)}
+    if unused := published.count - len(used):
+        summary += (
+            f" {unused:,} of the {published.count:,} published rows are left out: this study has no results "
+            "for their cell, estimator or parameter."
+        )
+    return [text(summary), *(_saved_table(output, "comparison", sheet, remarks) for sheet in sheets)]
+
+
+def _figures(output: Output, store: Store, rows: list[Row], layout: Layout) -> list[Block]:
+    selection = Selection(store, rows, layout)
+    blocks = [saved_figure(output, each.name, each.figure, each.caption) for each in selection.figures()]
+    if blocks and selection.left_out:
+        blocks.insert(0, text(" ".join([*selection.left_out, "summary.csv has every result."])))
     return blocks

@@ -27,6 +27,7 @@ class Layout:
     across: Dimensions
     apart: Dimensions  # each combination of these has its own table
     factors: list[Dimensions]  # the keys that vary; those that the cases set move together, as one factor
+    across_is_chosen: bool
     flags: tuple[str, ...]  # the user's choices, as `simbench report` takes them
 
 
@@ -79,6 +80,7 @@ def choose_layout(
         across=columns,
         apart=tuple(name for name in dimensions if name not in lines + columns),
         factors=factors,
+        across_is_chosen=bool(asked["across"]),
         flags=tuple(f"--{flag}={','.join(names)}" for flag, names in asked.items() if names),
     )
 

@@ -1,0 +1,1 @@
+"""The report's figures. `selection` chooses among them; each other module draws one kind."""

@@ -1,0 +1,117 @@
+"""What the figures share: panels, axes, legends and safe labels."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simbench.arrays import Floats
+from simbench.plotting import COLUMN_WIDTH, PAGE_WIDTH, new_figure, plain_log_ticks
+from simbench.report.layout import Dimensions, Levels, level_text
+from simbench.report.sheet import shortened
+from simbench.report.summary import Row
+
+GREY = "0.4"
+_LARGEST = 1e100  # Matplotlib's transforms overflow well before a float does
+_MOST_TICKS = 7
+
+
+def drawable(values: Sequence[float] | Sequence[Sequence[float]] | Floats) -> Floats:
+    array = np.array(values, float)
+    return np.where(np.abs(array) < _LARGEST, array, np.nan)
+
+
+def measured(rows: Sequence[Row], measure: str) -> Floats:
+    """The values and the MCSEs: (2, rows)."""
+    return drawable([row.measured(measure) for row in rows]).reshape(-1, 2).T
+
+
+def panels(titles: Sequence[str], heading: str = "", columns: int = 3, height: float = 1.7) -> Figure:
+    """One set of axes for each title. A single one is a column wide."""
+    columns = 2 if len(titles) == 4 and columns == 3 else min(columns, len(titles))
+    rows, narrow = math.ceil(len(titles) / columns), len(titles) == 1
+    figure = new_figure(COLUMN_WIDTH if narrow else PAGE_WIDTH, height * rows + (1.1 if rows == 1 else 0.7))
+    grid = figure.add_gridspec(rows, columns)
+    for position, title in enumerate(titles):
+        axes = figure.add_subplot(grid[divmod(position, columns)])
+        axes.set_title(shortened(title, 32), y=1)  # a stated height spares Matplotlib a slow search
+        axes.locator_params(nbins=5)
+    if heading:
+        figure.suptitle(textwrap.fill(shortened(heading, 160), 42 if narrow else 90))
+    return figure
+
+
+def label_axes(figure: Figure, x: str, y: str) -> None:
+    """Only the outer panels get labels."""
+    panels = [axes for axes in figure.axes if axes.get_subplotspec()]
+    grid = panels[0].get_gridspec()
+    columns = grid.ncols if grid else 1
+    for axes in panels[-columns:]:
+        axes.set_xlabel(shortened(x, 34))
+    for axes in panels[::columns]:
+        axes.set_ylabel(shortened(y, 30))
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Labels are passed outright, because Matplotlib drops gathered ones that start with an underscore."""
+    if entries:
+        labels = [shortened(label, 44) for _, label in entries]
+        columns = max(1, int(figure.get_figwidth() * 15.5 / (max(map(len, labels)) + 8)))
+        rows = math.ceil(len(labels) / columns)
+        figure.set_figheight(figure.get_figheight() + 0.17 * (rows - 1))
+        handles = [handle for handle, _ in entries]
+        figure.legend(handles, labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
+
+
+def tick_text(levels: Levels) -> str:
+    return shortened(", ".join(f"{v:.4g}" if isinstance(v, float) else level_text(v) for v in levels), 18)
+
+
+def name_of(dimensions: Dimensions) -> str:
+    return ", ".join(dimensions)
+
+
+def mark_levels(axes: Axes, positions: Sequence[float], levels: Sequence[Levels]) -> None:
+    step = math.ceil(len(levels) / _MOST_TICKS) or 1
+    texts = [tick_text(level) for level in levels[::step]]
+    axes.set_xticks(positions[::step], texts)
+    if sum(len(text) + 1 for text in texts) > 26:
+        for label in axes.get_xticklabels():
+            label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
+
+
+def place_levels(axes: Axes, levels: list[Levels]) -> dict[Levels, float]:
+    """Finite numbers keep their distances, on a log scale if they span much. Others are spaced evenly."""
+    if not all(
+        len(level) == 1 and type(level[0]) in (int, float) and abs(level[0]) < _LARGEST for level in levels
+    ):
+        mark_levels(axes, range(len(levels)), levels)
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+        return {level: position for position, level in enumerate(levels)}
+    numbers = sorted(level[0] for level in levels)
+    spaced = np.array(numbers, float)
+    if numbers[0] > 0 and numbers[-1] >= 10 * numbers[0]:
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis)
+        spaced = np.log(spaced)
+    if len(numbers) <= _MOST_TICKS and np.all(np.diff(spaced) > np.ptp(spaced) / 9):
+        mark_levels(axes, numbers, [(number,) for number in numbers])
+    return {level: level[0] for level in levels}
+
+
+def scale_values(axes: Axes, values: Floats, measure: str) -> None:
+    """A log scale where sizes differ much, and a line at the value that is hoped for."""
+    values = values[np.isfinite(values)]
+    if len(values) and values.min() > 0 and values.max() > 8 * values.min() and measure not in IDEALS:
+        axes.set_yscale("log")
+        plain_log_ticks(axes.yaxis)
+    elif measure in IDEALS:
+        axes.axhline(IDEALS[measure], color=GREY, linewidth=0.5, zorder=1)
+
+
+IDEALS = dict.fromkeys(("bias", "median_bias", "rel_bias", "model_se_rel_error"), 0.0)
+IDEALS |= {"coverage": 0.95, "be_coverage": 0.95, "rel_efficiency": 1.0}
