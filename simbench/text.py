@@ -43,7 +43,7 @@ def byte_size(size: float) -> str:
 
 
 def aligned(rows: Sequence[Sequence[object]], left: int = 1) -> str:
-    """A table whose first row is its header. The first `left` columns are flush left, the rest flush right."""
+    """A table with its header in the first row, and the first `left` columns flush left."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
 

@@ -9,12 +9,18 @@ import typer
 
 import simbench
 from simbench.cli import output
+from simbench.cli.authoring import check, list_all, new
 from simbench.cli.fit import fit
+from simbench.cli.report import report
+from simbench.cli.risk import risk
+from simbench.cli.run import run
+from simbench.cli.stored import replay, status
 from simbench.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (fit,):
+for command in (run, report, status, replay, new, check, fit, risk):
     app.command()(command)
+app.command("list")(list_all)
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,17 +39,8 @@ def _options(
 
 
 class _Notes(logging.Handler):
-    """Shows each message of the library once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._shown: set[str] = set()
-
     def emit(self, record: logging.LogRecord) -> None:
-        text = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        if text not in self._shown:
-            self._shown.add(text)
-            output.note(text)
+        output.note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def main() -> None:

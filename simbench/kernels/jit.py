@@ -53,7 +53,7 @@ class Kernel:
     def _compile(self, arguments: tuple) -> None:
         from filelock import FileLock
 
-        logging.getLogger("simbench.compile").info("Compiling this family's kernels. That happens only once.")
+        _announce_compiling()
         # A process that has to wait here finds the kernel in the cache.
         with FileLock(self._folder / "compile.lock"):
             self.dispatcher.compile(tuple(self.dispatcher.typeof_pyval(value) for value in arguments))
@@ -77,6 +77,11 @@ class Kernel:
         if linking.AVAILABLE:
             return linking.callee_type(self.py_func, self._options)
         return numba.typeof(self.dispatcher)
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("simbench.compile").info("Compiling this family's kernels. That happens only once.")
 
 
 @cache

@@ -42,7 +42,7 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
 
 @kernel
 def invert(matrix: Floats, size: int, out: Floats) -> bool:
-    """The inverse of a positive definite matrix given by its lower triangle, which is overwritten; else NaN."""
+    """The inverse from the lower triangle, which is overwritten. NaN unless it is positive definite."""
     definite = cholesky(matrix, size)
     for i in range(size):
         for j in range(size):

@@ -34,7 +34,7 @@ def callee_type(function: Callable, options: dict[str, Any]) -> Any:
 
     @cache
     def build(argument_types: tuple) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         cpu_target.options.parse_as_flags(flags, options)
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)

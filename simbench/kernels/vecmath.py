@@ -28,19 +28,22 @@ _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
 _ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
 
 
-@intrinsic
+_intrinsic: Any = intrinsic  # its result is called without the context, which a type checker cannot know
+
+
+@_intrinsic
 def to_bits(context: Any, value: Any) -> Any:
     return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
 
 
-@intrinsic
+@_intrinsic
 def from_bits(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
 
 
-@intrinsic
+@_intrinsic
 def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
-    """Σ coefficients[k]·x^k for a tuple of two or more floats, unrolled into two independent Horner chains."""
+    """Σ coefficients[k]·x^k for a tuple of two or more floats, as two independent Horner chains."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         double = ir.DoubleType()
@@ -111,7 +114,7 @@ def _short_total(a: Floats) -> float:
 
 @kernel
 def total(a: Floats) -> float:
-    """The sum, compensated between pieces, so that a line search on a million rows is not misled by rounding."""
+    """The sum, compensated between pieces, or rounding would mislead line searches on long data."""
     result, lost = _short_total(a[:_PIECE]), 0.0
     for start in range(_PIECE, a.size, _PIECE):
         piece = _short_total(a[start : start + _PIECE])

@@ -26,7 +26,8 @@ class Text(str):
 
 
 def _heading(fit: "Fit") -> str:
-    return f"{fit.family.title} ({fit.model}) of {printable(fit.data.response)}: n = {fit.n}, status {fit.status}"
+    response = printable(fit.data.response)
+    return f"{fit.family.title} ({fit.model}) of {response}: n = {fit.n}, status {fit.status}"
 
 
 def _coefficients(fit: "Fit") -> list[list[str]]:

@@ -76,7 +76,7 @@ def column_of(data: Any, name: str) -> Any:
     names = next((list(found) for found in holders if found is not None), None)
     if names is None:
         names = list(
-            data.keys() if hasattr(data, "keys") else getattr(getattr(data, "dtype", None), "names", 0) or ()
+            data.keys() if hasattr(data, "keys") else getattr(getattr(data, "dtype", None), "names", ()) or ()
         )
     if not names:
         raise InputError(f"The data must be a data frame or a mapping of columns, not {type(data).__name__}.")

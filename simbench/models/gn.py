@@ -69,6 +69,9 @@ class GN(Model):
     def targets(self, generator: Model, values: Values, options: Values) -> dict[str, float]:
         if isinstance(generator, Normal):
             return {"mu": values["mu"], "sigma": math.sqrt(2) * values["sigma"], "s": 2.0}
+        if generator.name == "gamma-normal" and values["order"] != 1:
+            s = generator.targets(generator, values, options)["s"]
+            return {"mu": values["mu"], "sigma": values["sigma"] * s ** (1 / s), "s": s}
         return super().targets(generator, values, options)
 
     def variance_bound(

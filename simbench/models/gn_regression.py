@@ -73,7 +73,7 @@ def without_shape(fits: Estimates) -> Estimates:
 
 
 def information(X: Floats, Z: Floats, log_sigma: Floats, link: int, s: float) -> Floats:
-    """One observation's expected information in (β, γ, s), averaged over the columns of X (p, n) and Z (q, n)."""
+    """One observation's expected information in (β, γ, s), averaged over X (p, n) and Z (q, n)."""
     (p, n), q, unit = X.shape, len(Z), _gamma_unit(link)
     location, cross, in_log_shape = shape.unit_information(link, s)
     matrix = np.zeros((p + q + 1, p + q + 1))

@@ -40,7 +40,7 @@ class Observations:
 
 def to_numbers(values: Any, name: str) -> Floats:
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values)
         if array.dtype.kind in "cmM":
@@ -122,7 +122,7 @@ def check(model: Model, data: Observations, settings: Settings) -> None:
 
 
 def require_full_rank(matrix: Floats, terms: Sequence[str], what: str) -> None:
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     sizes = np.linalg.norm(triangle, axis=0)
     for j, term in enumerate(terms):
         if j < len(triangle) and abs(triangle[j, j]) > DEPENDENT * sizes[j]:
@@ -131,7 +131,7 @@ def require_full_rank(matrix: Floats, terms: Sequence[str], what: str) -> None:
         if sizes[j]:
             shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * sizes[:j] / sizes[j]
             cause = "is a linear combination of " + ", ".join(
-                repr(terms[k]) for k in np.flatnonzero(shares > 1e-8)
+                repr(terms[k]) for k in range(j) if shares[k] > 1e-8
             )
         raise InputError(f"{what} is rank-deficient: column {term!r} {cause}. Remove it.")
 

@@ -1,7 +1,7 @@
 """Diagnostic figures for fits of one data set. Each `draw_` function fills one set of axes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _MOST_POINTS = 2000  # more only make the PDF heavy
 _GREY = "0.45"
 
 
-def _line(index: int, fit: "Fit") -> dict:
+def _line(index: int, fit: "Fit") -> dict[str, Any]:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
@@ -28,7 +28,7 @@ def _line(index: int, fit: "Fit") -> dict:
     }
 
 
-def _points(index: int, fit: "Fit") -> dict:
+def _points(index: int, fit: "Fit") -> dict[str, Any]:
     marker = {"marker": MARKERS[index % len(MARKERS)], "markersize": 2.5, "markeredgewidth": 0, "alpha": 0.75}
     return _line(index, fit) | marker | {"linestyle": "none", "rasterized": fit.n > _MOST_POINTS}
 
@@ -113,13 +113,13 @@ def draw_fitted_line(axes: Axes, fits: Sequence["Fit"]) -> None:
     single = len(sources) == 1 and len(varying) > 0 and len(np.unique(design[:, varying[0]])) > 2
     x = design[:, varying[0]] if single else fits[0].distribution().mean()
     order = np.argsort(x)[_ranks(len(x))]
-    axes.plot(x, data.y, **_points(0, fits[0]) | {"color": _GREY, "label": None})
+    axes.plot(x, data.y, **dict(_points(0, fits[0]), color=_GREY, label=None))
     for index, fit in enumerate(fits if single else fits[:1]):
         band, line = fit.predict(), _line(index, fit)
         axes.plot(x[order], band.mean[order], **line)
         if single:
             for edge in (band.lower, band.upper):
-                axes.plot(x[order], edge[order], **line | {"label": None, "linewidth": 0.6})
+                axes.plot(x[order], edge[order], **dict(line, label=None, linewidth=0.6))
         else:  # the width is no function of the mean, so each row gets its own bar
             axes.vlines(
                 x[order], band.lower[order], band.upper[order], color=line["color"], alpha=0.15, zorder=1

@@ -169,7 +169,7 @@ class Fit:
         return diagnostics.breusch_pagan(self.data.y, self.data.X, self.data.Z, studentised)
 
     def constant_variance_test(self) -> ChiSquareTest | None:
-        """The likelihood-ratio test; None unless this is a converged ML fit in which a constant scale is nested."""
+        """The likelihood-ratio test; None unless this is a converged ML fit that nests a constant scale."""
         if (
             self.loglik is None
             or self.status not in ("ok", "boundary")

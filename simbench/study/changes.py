@@ -50,7 +50,7 @@ def _code_change(old: Scenario, new: Scenario, reference: Any) -> Iterator[str]:
 def _data_changes(old: Scenario, new: Scenario) -> Iterator[str]:
     yield from _differences({"seed": old.seed}, {"seed": new.seed}, "")
     if old.key_types.keys() != new.key_types.keys():
-        yield f"the swept keys, which are stored columns, were {list(old.key_types)} and are now {list(new.key_types)}"
+        yield f"the swept keys were {list(old.key_types)} and are now {list(new.key_types)}"
     else:
         yield from _differences(old.key_types, new.key_types, "the column type of ")
     swept = {*old.key_types, *new.key_types}

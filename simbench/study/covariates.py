@@ -126,7 +126,7 @@ class Covariates:
 
 @cache
 def _even_points(dimensions: int, normal: bool) -> Floats:
-    """Standard uniform or normal points of low discrepancy, (dimensions, count): a mirrored Kronecker sequence."""
+    """Evenly spread standard points, (dimensions, count): a mirrored Kronecker sequence."""
     primes = [k for k in range(2, 20 * dimensions + 2) if all(k % d for d in range(2, math.isqrt(k) + 1))]
     steps = np.sqrt(np.array(primes[:dimensions], float))[:, None]
     points = (steps * np.arange(1, 2**_QUADRATURE_BITS + 1)) % 1

@@ -143,6 +143,11 @@ class BuiltinEstimator(Estimator):
         if spec.model == SAME_MODEL and self.source is None:
             raise InputError(f'model = "{SAME_MODEL}" needs a built-in generator.')
         self.model = self.source.model if self.source and spec.model == SAME_MODEL else get_model(spec.model)
+        for key in spec.options:  # the table's own keys are candidates for a misspelling too
+            if key not in (names := [option.name for option in self.model.options + STUDY_OPTIONS]):
+                raise unknown(
+                    "key", key, [*names, "name", "known", "fixed"], f"for model {self.model.name!r}"
+                )
         given = resolve(
             self.model.options + STUDY_OPTIONS, spec.options, "key", f"for model {self.model.name!r}"
         )

@@ -45,7 +45,7 @@ def inspect_folder(folder: Path, scenario: Scenario, shard: Shard) -> Store:
 
 
 def adopt(store: Store, shard: Shard, computing: bool) -> Store:
-    """Record the scenario, and move damaged and doubled parts out of the data set so that they are recomputed."""
+    """Record the scenario, and move damaged and doubled parts out of the data set."""
     folder, current = store.folder, Environment.current()
     in_use = _others_active(folder, shard)
     with folder_lock(folder):

@@ -1,4 +1,4 @@
-"""Makes a cell's data. Each replicate's depend only on the seed, the cell's data parameters and its number."""
+"""Makes data that depend only on the seed, the cell's data parameters and the replicate's number."""
 
 import copy
 import random

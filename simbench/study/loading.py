@@ -17,26 +17,12 @@ from simbench.study.bundled import bundled_scenarios
 from simbench.study.canonical import spelled
 from simbench.study.measures import MEASURES
 from simbench.study.parts import COLUMNS
-from simbench.study.scenario import SAME_MODEL, EstimatorSpec, Scenario, StopRule
+from simbench.study.scenario import SAME_MODEL, EstimatorSpec, Scenario, StopRule, check_name
 from simbench.study.usercode import UserFunction, is_reference
 
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 _RESERVED = {*COLUMNS, "n_ok", "n_boundary", "n_failed", "crlb"}
-_LONGEST_NAME = 100
-
-
-def check_name(name: str) -> str:
-    if (
-        re.search(r'[/\\:*?"<>|]|^[.\s]|[.\s]$', name)
-        or not name.isprintable()
-        or not 0 < len(name) <= _LONGEST_NAME
-    ):
-        raise InputError(
-            f"The study's name {name!r} must serve as one folder name inside the results folder: at most "
-            f'{_LONGEST_NAME} characters, none of / \\ : * ? " < > |, and no dot or space at either end.'
-        )
-    return name
 
 
 def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scenario:

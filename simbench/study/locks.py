@@ -1,4 +1,4 @@
-"""Keeps two runs from computing the same replicates. The locks are the system's, so they end with the process."""
+"""Keeps two runs from computing the same replicates. The locks end with their process."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -57,7 +57,8 @@ def claim(folder: Path, shard: Shard) -> Iterator[Callable[[int], object]]:
         for run in _active(folder):
             if run.shard.count != shard.count or run.shard == shard:
                 raise InputError(
-                    f"Another run is already working in {folder}, on {run.shard}. Wait for it or stop it. Only "
+                    f"Another run is already working in {folder}, on {run.shard}. Wait for it or stop "
+                    "it. Only "
                     "different shards of one split (--shard I/K) can share a folder."
                 )
         lock.acquire()

@@ -67,7 +67,8 @@ class Manifest:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(
-                f"{folder / FILE} is damaged, or is not simbench's ({error!r:.80}). If the folder is a study, move "
+                f"{folder / FILE} is damaged, or is not simbench's ({error!r:.80}). If the folder is a "
+                "study, move "
                 "that file away and run the scenario again: the stored replicates are checked and kept."
             ) from None
 

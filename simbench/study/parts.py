@@ -92,7 +92,7 @@ def table_schema(key_types: dict[str, str]) -> pa.Schema:
 
 
 def write_atomically(path: Path, content: bytes | bytearray, tag: str = "file") -> None:
-    """Readers see the old file or the new one. Data set readers skip the temporary file for its leading dot."""
+    """Readers see the old file or the new one. They skip the temporary file for its leading dot."""
     temporary = path.with_name(f".{tag}-{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("wb") as file:
@@ -180,7 +180,7 @@ def read_footer(path: Path, verify: bool) -> Footer | int:
         raise DamagedPart("it is truncated, corrupt or not written by simbench") from error
 
 
-# The arrays below are built from buffers: `pa.array` would import pandas, which takes longer than a small study.
+# Arrays are built from buffers: `pa.array` would import pandas, which takes longer than a small study.
 
 
 def _array(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
@@ -215,7 +215,7 @@ def _repeated(values: list[Any], counts: Ints, kind: str) -> pa.Array:
             np.array([words.get(value, -1) for value in values], np.int32).repeat(counts), list(words)
         )
     dtype = {"integer": np.int64, "number": np.float64, "boolean": np.bool_}[kind]
-    numbers = np.array([0 if value is None else value for value in values], dtype)
+    numbers: np.ndarray = np.array([0 if value is None else value for value in values], dtype)
     return _array(numbers.repeat(counts), missing.repeat(counts) if missing.any() else None)
 
 

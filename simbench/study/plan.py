@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
@@ -80,6 +80,10 @@ def _thread_pools(modules_imported: int) -> Any:
     return ThreadpoolController()
 
 
-def checked_cells(scenario: Scenario) -> Iterator[CellPlan]:
-    """Raises InputError at the first cell that cannot be run."""
-    return (CellPlan(scenario, cell) for cell in scenario.cells)
+def check_cells(scenario: Scenario) -> dict[tuple[str, str], int]:
+    """Raises InputError at the first cell that cannot be run. Gives each cell's rows per fit."""
+    return {
+        (cell.id, name): len(estimator.expected_names())
+        for cell in scenario.cells
+        for name, estimator in CellPlan(scenario, cell).estimators.items()
+    }

@@ -47,7 +47,8 @@ class Progress:
         if not self._shown or not self._work:
             return
         elapsed, share = time.monotonic() - self._began, self._work / (self._work + self._work_left)
-        text = f"{share:.0%}, {self.fits:,} of {self.fits + self._fits_left:,} fits, {duration(elapsed / share - elapsed)} left"
+        total, left = self.fits + self._fits_left, duration(elapsed / share - elapsed)
+        text = f"{share:.0%}, {self.fits:,} of {total:,} fits, {left} left"
         if self._bar:
             self._bar.update(self._bar.task_ids[0], total=1.0, completed=share, text=text)
         elif elapsed >= self._next_line:

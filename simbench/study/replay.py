@@ -77,7 +77,7 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
         data = {f"part{number}_": part for number, part in enumerate(data, 1)}
     elif hasattr(data, "__dict__") and not hasattr(data, "__array__"):
         data = vars(data)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, values in (data if isinstance(data, Mapping) else {"y": data}).items():
         array = np.asarray(values)
         columns.update(

@@ -16,7 +16,7 @@ from simbench.study.backends import IN_PROCESS, Pool, WorkerDied
 from simbench.study.folder import adopt, inspect_folder, remove_if_unused, require_space
 from simbench.study.locks import claim
 from simbench.study.parts import PartWriter
-from simbench.study.plan import checked_cells
+from simbench.study.plan import check_cells
 from simbench.study.progress import Progress
 from simbench.study.scenario import Scenario
 from simbench.study.schedule import Backlog, Pacer
@@ -34,23 +34,19 @@ _TRIAL_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class RunOptions:
-    jobs: int | None = None  # None: all cores, unless the study is over before they would have started
-    shard: Shard = Shard()
-    backend: str | None = None
-    scheduler: str | None = None
-    max_time: float | None = None
-    progress: bool = True
+    jobs: int | None  # None: all cores, unless the study is over before they would have started
+    shard: Shard
+    backend: str | None
+    scheduler: str | None
+    max_time: float | None
+    progress: bool
 
 
 def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
     deadline = math.inf if options.max_time is None else time.time() + options.max_time
     backend = backends.check_backend(options.backend, options.scheduler, options.jobs)
     options = replace(options, backend=backend)
-    widths = {
-        (plan.cell.id, name): len(estimator.expected_names())
-        for plan in checked_cells(scenario)
-        for name, estimator in plan.estimators.items()
-    }
+    widths = check_cells(scenario)
     folder, existed = folder.resolve(), folder.exists()
     try:
         with claim(folder, options.shard) as announce:
@@ -66,7 +62,8 @@ def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         raise RunError(
-            f"The disk is full, or a quota is reached ({error.strerror}). What is stored in {folder} is intact: "
+            f"The disk is full, or a quota is reached ({error.strerror}). What is stored in {folder} is "
+            "intact: "
             "make room and run the same command again."
         ) from None
     finally:
@@ -109,12 +106,8 @@ class _Run:
             if pool.in_process:
                 worker.open_session(job, scenario)
             trial = trial or self._try_in_pool(pool, job, names)
-            for name, parameters in trial.without_truth.items():
-                _log.warning(
-                    "Estimator %r: %s has no true value, so no bias, MSE or coverage. [truth] can state one.",
-                    name,
-                    ", ".join(parameters),
-                )
+            for warning in trial.warnings():
+                _log.warning(warning)
             self.store = adopt(self.store, options.shard, computing=True)
             progress = stack.enter_context(Progress(scenario.name, options.progress))
             finished = self._compute(pool, job, Pacer(trial, pool.workers), progress)
@@ -164,8 +157,10 @@ class _Run:
         self._deaths[place] = self._deaths.get(place, 0) + 1
         if self._deaths[place] > _MOST_RETRIES:
             raise RunError(
-                f"Workers died {self._deaths[place]} times without getting past {description}. The usual causes "
-                "are too little memory (try fewer --jobs) and compiled code that crashes. What is stored is intact."
+                f"Workers died {self._deaths[place]} times without getting past {description}. The usual "
+                "causes "
+                "are too little memory (try fewer --jobs) and compiled code that crashes. What is "
+                "stored is intact."
             )
         _log.warning(
             "A worker died. Retrying %s (%d of %d).", description, self._deaths[place], _MOST_RETRIES

@@ -1,16 +1,19 @@
 """A resolved scenario: all that defines a study, with the content of the files it names. And its cells."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simbench.errors import InputError
 from simbench.study.canonical import digest, label
 from simbench.study.usercode import UserFunction
 
 SAME_MODEL = "same"  # as an estimator's model: that of the cell's generator
+_LONGEST_NAME = 100
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,7 @@ class Scenario:
 
     @classmethod
     def from_record(cls, record: dict[str, Any], folder: Path) -> "Scenario":
-        converted = {
+        converted: dict[str, Any] = {
             "estimators": [EstimatorSpec(**spec) for spec in record["estimators"]],
             "stop": StopRule(**record["stop"]) if record["stop"] else None,
             "functions": {
@@ -129,6 +132,19 @@ class Scenario:
             },
         }
         return cls(**(record | converted))
+
+
+def check_name(name: str) -> str:
+    if (
+        re.search(r'[/\\:*?"<>|]|^[.\s]|[.\s]$', name)
+        or not name.isprintable()
+        or not 0 < len(name) <= _LONGEST_NAME
+    ):
+        raise InputError(
+            f"The study's name {name!r} must serve as one folder name inside the results folder: at most "
+            f'{_LONGEST_NAME} characters, none of / \\ : * ? " < > |, and no dot or space at either end.'
+        )
+    return name
 
 
 def _in_column(value: Any, kind: str) -> Any:

@@ -26,7 +26,7 @@ class Backlog:
 
     def chunks(self, store: Store) -> list[Chunk]:
         """All that is missing up to each cell's next checkpoint."""
-        scenario, chunks = store.scenario, []
+        scenario, chunks = store.scenario, list[Chunk]()
         for position, cell in enumerate(scenario.cells):
             if scenario.stop and not self._shard.owns_cell(position):
                 continue

@@ -1,6 +1,6 @@
 """The shape of a scenario, and its limits. What the keys of a model mean is checked by the plan."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -69,7 +69,7 @@ def plain(value: Any, where: str) -> Any:
     """Python's own numbers, strings, lists and dicts in place of NumPy's, tuples, ranges and paths."""
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if value is None or isinstance(value, bool | int | float | str) or isinstance(value, Callable):  # type: ignore[arg-type]
+    if value is None or isinstance(value, bool | int | float | str) or callable(value):
         return value
     if isinstance(value, Mapping):
         return {str(key): plain(entry, f"{where}.{key}".lstrip(".")) for key, entry in value.items()}

@@ -1,4 +1,4 @@
-"""Which replicates belong to which shard. That never depends on the number asked for, so shards can be extended."""
+"""Which replicates belong to which shard. That never depends on their total, so shards can be extended."""
 
 import re
 from dataclasses import dataclass

@@ -52,7 +52,8 @@ class State:
             )
         if self.beyond_scenario:
             remarks.append(
-                f"{self.beyond_scenario:,} stored fits go beyond the current scenario. They are kept and reported."
+                f"{self.beyond_scenario:,} stored fits go beyond the current scenario. They are kept and "
+                "reported."
             )
         if self.damaged:
             remarks.append(

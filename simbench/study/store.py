@@ -219,7 +219,8 @@ class _Recipes:
                 self._known[key] = scenario.recipe(cell, spec) if cell and spec else segment.recipe
             if segment.recipe != self._known[key]:
                 fault = (
-                    f"its rows of estimator {segment.estimator!r} in cell {describe(footer.cells[segment.cell])} "
+                    f"its rows of estimator {segment.estimator!r} in cell "
+                    f"{describe(footer.cells[segment.cell])} "
                     "came from other data parameters, options or code"
                 )
                 break

@@ -24,6 +24,13 @@ class Trial:
     def seconds(self, cell: Cell, estimator: str) -> float:
         return self.pace.get(estimator, 0.0) * (cell.n + ROW_OVERHEAD)
 
+    def warnings(self) -> list[str]:
+        return [
+            f"Estimator {name!r} has no true value for {', '.join(parameters)}, and so no bias, MSE or "
+            "coverage there. [truth] can state one."
+            for name, parameters in self.without_truth.items()
+        ]
+
 
 def _spread(cells: list[Cell], count: int) -> list[Cell]:
     """Cells from all over the sweep, with each generator among them, and none that is needlessly large."""
@@ -35,7 +42,7 @@ def _spread(cells: list[Cell], count: int) -> list[Cell]:
 
 
 def run_trial(scenario: Scenario, estimators: list[str], seconds: float) -> Trial:
-    """Raises InputError if an estimator fails on each of its first replicates. Timing takes about `seconds`."""
+    """Raises InputError if an estimator fails on all its first replicates. Timing takes about `seconds`."""
     plans = [
         CellPlan(scenario, cell) for cell in _spread(scenario.cells, _CELLS if seconds < 1 else 3 * _CELLS)
     ]

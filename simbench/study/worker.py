@@ -105,8 +105,7 @@ def start_process(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     compile_notes = logging.getLogger("simbench.compile")
     compile_notes.setLevel(logging.INFO)
-    compile_notes.addHandler(handler := logging.StreamHandler())
-    handler.addFilter(lambda _: compile_notes.setLevel(logging.WARNING) is None)  # once is enough
+    compile_notes.addHandler(logging.StreamHandler())
 
     def watch() -> None:
         while True:

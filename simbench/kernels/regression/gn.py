@@ -47,7 +47,7 @@ def _fit_known_shape(
         return cusp.descend(problem, search, vertex, link, sample)
     # A high power is approached by doubling: from afar, Newton's method gains only a factor e a step.
     stage = 2.0
-    while _DIRECT_UP_TO < s and stage < s:
+    while s > _DIRECT_UP_TO and stage < s:
         set_shape(search, stage, stage, stage)
         smooth.minimise(problem, search, link, _ROUGH)
         stage *= 2.0
@@ -104,7 +104,7 @@ def _fit_shape(
     thorough: bool,
     kept: Floats,
 ) -> int:
-    """Climb from `start`. In small samples there is often another mode on either side, which `thorough` seeks."""
+    """Climb from `start`. Small samples often have another mode on either side, which `thorough` seeks."""
     set_shape(search, start, 1.0, GREATEST_SHAPE)
     status = _fit_smooth(problem, search, link)
     if status == FAILED:

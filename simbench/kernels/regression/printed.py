@@ -64,7 +64,7 @@ def _solve_coefficients(problem: Problem, search: Search, vertex: Vertex, link: 
 
 @kernel
 def _solve_shape(problem: Problem, search: Search, vertex: Vertex, link: int, start: float) -> int:
-    """Step in log s the way equation 17 points until it changes sign, then close in by the Illinois method."""
+    """Step in log s the way equation 17 points until it changes sign, then close in (Illinois method)."""
     n, least, greatest = problem.y.size, math.log(LEAST_SHAPE), math.log(GREATEST_SHAPE)
     t = min(max(math.log(start), least), greatest)
     last, last_score, far, far_score = t, 0.0, t, 0.0

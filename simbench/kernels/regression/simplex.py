@@ -99,7 +99,7 @@ def _best_on_edge(rows: Floats, along: Floats, direction: float, descent: float)
 
 @kernel
 def release(problem: Problem, vertex: Vertex, point: Floats) -> None:
-    """Start from `point` with no anchors. A jitter, which `settle` removes, keeps ties from stalling pivots."""
+    """Start from `point` with no anchors. A jitter, which `settle` removes, breaks ties."""
     set_residuals(problem, point)
     residual, inv_sigma = problem.rows[RESIDUAL], problem.rows[INV_SIGMA]
     for i in range(residual.size):
