@@ -84,7 +84,7 @@ def comparison_sheet(
                 theirs, ours = zip(
                     *(pairs.get(column, (Entry(), Entry())) for column in columns), strict=True
                 )
-                if theirs != last:
+                if theirs != last and any(entry.value for entry in theirs):
                     lines.append(Line((*labels, "published"), list(theirs)))
                 lines.append(Line((*labels, estimator), list(ours)))
                 last = theirs

@@ -1,0 +1,109 @@
+"""Kitsos, Vassiliadis and Toulias: Table 1 and Figures 1 to 4."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simbench.arrays import Floats
+from simbench.distributions import GammaNormal
+from simbench.papers.chapter import Chapter
+from simbench.papers.drawing import line_figure
+from simbench.papers.tables import OURS, PublishedTable, Value
+from simbench.plotting import COLOURS, PAGE_WIDTH, new_figure
+from simbench.report.page import Block
+
+_POINTS = (-3, -2, -1, 1, 2, 3)
+_HIGHEST_HAZARD = 4.0  # the uniform's has a pole
+_SAMPLE_SIZE, _SEED = 10, 2024
+_ORDERS = (-1, -4, 50, 4, 2, 1.5)
+
+
+def write(chapter: Chapter) -> None:
+    chapter.section("The distribution", "Throughout, μ = 0 and σ = 1. No order lies between 0 and 1.")
+    table, ours = PublishedTable.read("gamma-order-1"), {}
+    for order in table.rows:
+        law = GammaNormal(order=float(order))
+        ours |= {(order, f"F({x})"): Value(law.cdf(x)) for x in _POINTS}
+        ours[order, "Q(1/4)"] = Value(law.ppf(0.25))
+    chapter.table("Table 1", table.beside("The cdf and the first quartile", {OURS: ours}))
+    caption = (
+        "The cdf over x and the order, with the quantiles 0.05, 0.10, …, 0.95; the quartiles are heavier."
+    )
+    chapter.figure("Figure 1", _cdf_surface(), caption)
+    caption = f"The hazard rate over x and the order, cut off at {_HIGHEST_HAZARD:g}."
+    chapter.figure("Figure 2", _surface("hazard", "Hazard", _HIGHEST_HAZARD), caption)
+    _likelihood(chapter)
+    chapter.section(
+        "Simulation", "The paper has none. This one sets its estimators beside their asymptotics:"
+    )
+    chapter.add(Block("command", "simbench run gamma-order"))
+
+
+def _order_ranges() -> tuple[Floats, Floats]:
+    """Denser towards the gap, where the law changes fastest."""
+    return -np.geomspace(10, 0.005, 30), 1 + np.r_[0, np.geomspace(0.02, 9, 29)]
+
+
+def _surface(function: str, label: str, highest: float) -> Figure:
+    figure, x = new_figure(PAGE_WIDTH * 0.7, 4), np.linspace(-3, 3, 61)
+    axes = figure.add_subplot(projection="3d", computed_zorder=False)
+
+    def heights(order: Floats | float) -> Floats:
+        return np.fmin(getattr(GammaNormal(order=order), function)(x), highest)
+
+    for orders in reversed(_order_ranges()):  # the far one first
+        colours = {"cmap": "viridis", "vmin": 0, "vmax": highest, "linewidth": 0, "antialiased": False}
+        axes.plot_surface(
+            *np.meshgrid(x, orders),
+            heights(orders[:, None]),
+            rcount=30,
+            ccount=61,
+            rasterized=True,
+            **colours,
+        )
+    for colour, (order, name) in zip((COLOURS[1], COLOURS[3]), ((1, "uniform"), (2, "normal")), strict=True):
+        axes.plot(
+            x, np.full_like(x, order), heights(order), color=colour, label=f"order {order}: {name}", zorder=4
+        )
+    axes.set(xlabel="x", ylabel="order", zlabel=label, yticks=(-10, -5, 0, 5, 10))
+    axes.view_init(elev=28, azim=-125)
+    axes.set_box_aspect(None, zoom=0.92)
+    axes.legend(loc="upper left")
+    return figure
+
+
+def _cdf_surface() -> Figure:
+    figure = _surface("cdf", "cdf", 1.0)
+    for orders in _order_ranges():
+        for twentieths in range(1, 20):
+            level = np.full_like(orders, twentieths / 20)
+            x = GammaNormal(order=orders).ppf(level)
+            width = 1.1 if twentieths in (5, 15) else 0.3
+            figure.axes[0].plot(
+                np.where(abs(x) <= 3, x, np.nan), orders, level, "k", linewidth=width, zorder=3
+            )
+    return figure
+
+
+def _likelihood(chapter: Chapter) -> None:
+    chapter.section(
+        "Maximum likelihood",
+        f"The paper does not list its sample. Ours is {_SAMPLE_SIZE} values uniform on (0, 5), from NumPy's "
+        f"default generator with seed {_SEED}; the ticks mark them. s = order/(order − 1).",
+    )
+    sample = np.random.default_rng(_SEED).uniform(0, 5, _SAMPLE_SIZE)
+    mu = np.union1d(np.linspace(0, 5, 400), sample)  # the cusps lie at the observations
+    objective, variance = {}, {}
+    for order in _ORDERS:
+        s, label = order / (order - 1), f"order {order:g}"
+        objective[label] = (np.abs(sample - mu[:, None]) ** s).sum(axis=1)
+        variance[label] = (objective[label] / _SAMPLE_SIZE) ** (2 / s)
+    for name, lines, label, caption in (
+        ("Figure 3", objective, "Σ|x − μ|^s", "The sum that the estimate of μ minimises."),
+        ("Figure 4", variance, "Estimate of σ²", "The estimate of σ² for each μ."),
+    ):
+        figure = line_figure(mu, lines, "μ", label)
+        (axes,) = figure.axes
+        axes.plot(sample, np.zeros_like(sample), "|", color="black", markersize=10)
+        axes.set_ylim(0, 2 * max(line.min() for line in lines.values()))
+        axes.legend(fontsize=7, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+        chapter.figure(name, figure, caption)

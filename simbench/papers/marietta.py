@@ -1,0 +1,46 @@
+"""The Martin Marietta regression, which two of the papers fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simbench.arrays import Floats
+from simbench.data import DATASETS, read_table
+from simbench.models.fitting import fit
+from simbench.models.result import Fit
+from simbench.papers.drawing import line_figure
+
+DATASET = "martin_marietta"
+
+
+def returns() -> tuple[Floats, Floats]:
+    """The index's and the company's."""
+    columns = read_table(DATASETS[DATASET].path).frame(["crsp", "marietta"]).columns
+    return columns["crsp"], columns["marietta"]
+
+
+def regress(model: str, x: Floats, y: Floats, **options: Any) -> Fit:
+    """The mean and the scale both depend on the index."""
+    design = np.column_stack([np.ones_like(x), x])
+    return fit(model, y, X=design, Z=design, **options)
+
+
+def mean_at(result: Fit, x: Floats) -> Floats:
+    return result.params["beta0"] + result.params["beta1"] * x
+
+
+def loglik_at(result: Fit, values: Mapping[str, float]) -> float:
+    other = replace(result, params={name: values[name] for name in result.params})
+    return float(other.distribution().logpdf(result.data.y).sum())
+
+
+def scatter_with_lines(x: Floats, y: Floats, fits: Mapping[str, Fit]) -> Figure:
+    ends = np.array([x.min(), x.max()]) + np.array([-0.03, 0.03]) * np.ptp(x)
+    lines = {name: mean_at(result, ends) for name, result in fits.items()}
+    figure = line_figure(ends, lines, "CRSP excess return", "Martin Marietta excess return")
+    figure.axes[0].plot(x, y, "o", color="0.45", markersize=2.5, markeredgewidth=0, zorder=1)
+    figure.axes[0].legend(fontsize=7, loc="upper left")
+    return figure

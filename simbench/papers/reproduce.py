@@ -1,0 +1,93 @@
+"""Writes the papers' pages, and the index of them."""
+
+import json
+import logging
+from importlib import import_module
+from pathlib import Path
+
+from filelock import FileLock
+from joblib import Parallel, delayed
+
+from simbench.errors import InputError
+from simbench.papers.catalogue import PAPERS, Paper, choose_papers
+from simbench.report.files import Output, replacing
+from simbench.report.page import Block, Page, Section, table, text
+from simbench.report.sheet import listing
+from simbench.study.backends import available_cores, check_backend
+from simbench.study.locks import LOCKS
+from simbench.study.manifest import Environment
+
+INDEX, PAGE = "index.html", "report.html"
+_AGREEMENT = "agreement.json"
+_log = logging.getLogger("simbench")
+
+
+def reproduce(name: str | None, folder: Path, jobs: int | None = None) -> Path:
+    """Regenerate one paper, or all, and return the path of the index."""
+    papers = choose_papers(name)
+    check_backend(None, None, jobs)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. --out takes a folder.")
+    (folder / LOCKS).mkdir(parents=True, exist_ok=True)
+    workers = min(len(papers), available_cores() if jobs in (None, -1) else jobs or 1)
+    _log.info("Reproducing %s. A first run also compiles the models.", ", ".join(p.name for p in papers))
+    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
+    for done in parallel(delayed(_write_paper)(paper, folder.resolve() / paper.name) for paper in papers):
+        _log.info("Finished %s.", done)
+    with FileLock(folder / LOCKS / "index.lock"):
+        Output(folder).write(INDEX, _index(folder).html())
+    return folder / INDEX
+
+
+def agreement(folder: Path, paper: Paper) -> dict[str, str]:
+    """How many values agree, by table. Empty if the paper is not in `folder`."""
+    try:
+        return dict(json.loads((folder / paper.name / _AGREEMENT).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
+
+
+def _write_paper(paper: Paper, folder: Path) -> str:
+    # Only the workers need Matplotlib and the models.
+    from simbench.papers.chapter import Chapter
+    from simbench.plotting import style
+
+    with replacing(folder) as output, style():
+        chapter = Chapter(output)
+        import_module(paper.module).write(chapter)
+        chapter.section("Reproducibility")
+        chapter.add(Block("command", f"simbench reproduce {paper.name}"))
+        if (folder / "studies").is_dir():
+            chapter.add(
+                text("studies/ holds the replicates. `simbench report` on one gives its full report.")
+            )
+        here = Environment.current()
+        versions = [list(pair) for pair in (here.versions | {"CPU": here.cpu}).items()]
+        chapter.add(table(listing("Versions", ["component", "version"], versions)))
+        lead = [
+            text(f"{paper.credit}. Published values are theirs."),
+            Block("link", "All papers", path=f"../{INDEX}"),
+        ]
+        output.write(PAGE, Page(paper.title, lead, chapter.sections).html())
+        output.write(_AGREEMENT, json.dumps(chapter.agreement, indent=1))
+    return paper.name
+
+
+def _index(folder: Path) -> Page:
+    sections = []
+    for paper in PAPERS.values():
+        if counts := agreement(folder, paper):
+            rows = [list(pair) for pair in counts.items()]
+            blocks = [
+                Block("link", paper.title, path=f"{paper.name}/{PAGE}"),
+                text(f"{paper.credit}."),
+                table(listing("Agreement with the paper", ["table", "values that agree"], rows)),
+            ]
+        else:
+            blocks = [text("Not in this folder yet."), Block("command", f"simbench reproduce {paper.name}")]
+        sections.append(Section(paper.name, blocks))
+    lead = (
+        "Each page has a paper's tables and figures, computed by simbench, with the published values beside "
+        "ours. Many differ. docs/departures.md in simbench's source gives the reasons."
+    )
+    return Page("Five papers, reproduced", [text(lead)], sections)
