@@ -1,5 +1,6 @@
 """The `simbench` command."""
 
+import gc
 import logging
 import os
 import sys
@@ -17,7 +18,10 @@ from simbench.cli.run import run
 from simbench.cli.stored import replay, status
 from simbench.errors import InputError, RunError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Plain help: importing Rich for it would double the wait.
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for command in (run, report, status, replay, new, check, fit, risk):
     app.command()(command)
 app.command("list")(list_all)
@@ -46,6 +50,7 @@ class _Notes(logging.Handler):
 def main() -> None:
     # No built-in computation gains from BLAS threads, and starting them takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console must not turn γ into a crash
             stream.reconfigure(errors="replace")
@@ -63,3 +68,5 @@ def main() -> None:
             error, NotADirectoryError | FileExistsError | IsADirectoryError | PermissionError
         )
         sys.exit(2 if bad_path else 1)
+    finally:
+        gc.freeze()  # spares the exit a last sweep over all of Numba

@@ -11,7 +11,7 @@ from simbench.data import ReadOptions
 
 
 def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the file", show_default=False)
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 # Keyed by the fields of ReadOptions.

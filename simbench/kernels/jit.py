@@ -43,7 +43,7 @@ class Kernel:
 
     def __init__(self, function: Callable, options: dict[str, Any]) -> None:
         update_wrapper(self, function)
-        self.py_func, self._options = function, options
+        self.py_func, self.options = function, options
 
     def __call__(self, *arguments: Any) -> Any:
         if not self.dispatcher.overloads and not any(self._folder.glob(f"*/*.{self.py_func.__name__}-*.nbi")):
@@ -68,14 +68,14 @@ class Kernel:
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(self._folder)
         try:
-            return numba.njit(cache=True, **self._options)(self.py_func)
+            return numba.njit(cache=True, **self.options)(self.py_func)
         finally:
             config.CACHE_DIR = previous
 
     @cached_property
     def _numba_type_(self) -> Any:
         if linking.AVAILABLE:
-            return linking.callee_type(self.py_func, self._options)
+            return linking.callee_type(self.py_func, self.options)
         return numba.typeof(self.dispatcher)
 
 

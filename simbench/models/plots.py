@@ -113,13 +113,16 @@ def draw_fitted_line(axes: Axes, fits: Sequence["Fit"]) -> None:
     single = len(sources) == 1 and len(varying) > 0 and len(np.unique(design[:, varying[0]])) > 2
     x = design[:, varying[0]] if single else fits[0].distribution().mean()
     order = np.argsort(x)[_ranks(len(x))]
-    axes.plot(x, data.y, **dict(_points(0, fits[0]), color=_GREY, label=None))
+    dots: dict[str, Any] = _points(0, fits[0]) | {"color": _GREY, "label": None}
+    axes.plot(x, data.y, **dots)
     for index, fit in enumerate(fits if single else fits[:1]):
         band, line = fit.predict(), _line(index, fit)
         axes.plot(x[order], band.mean[order], **line)
         if single:
             for edge in (band.lower, band.upper):
-                axes.plot(x[order], edge[order], **dict(line, label=None, linewidth=0.6))
+                axes.plot(
+                    x[order], edge[order], color=line["color"], linestyle=line["linestyle"], linewidth=0.6
+                )
         else:  # the width is no function of the mean, so each row gets its own bar
             axes.vlines(
                 x[order], band.lower[order], band.upper[order], color=line["color"], alpha=0.15, zorder=1

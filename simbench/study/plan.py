@@ -12,9 +12,10 @@ from simbench.errors import InputError
 from simbench.study.estimators import Estimator, make_estimator, stated_truth
 from simbench.study.generators import make_generator
 from simbench.study.outcome import Outcome, joined
+from simbench.study.published import read_published
 from simbench.study.scenario import Cell, Scenario
 
-_BLOCK_VALUES = 200_000  # of data drawn at once: they are then still in the cache when they are fitted
+_BLOCK_VALUES = 500_000  # drawn at once: enough to hide Python's share, few enough to stay in the cache
 _BLOCK_SECONDS = 0.1
 
 
@@ -82,6 +83,7 @@ def _thread_pools(modules_imported: int) -> Any:
 
 def check_cells(scenario: Scenario) -> dict[tuple[str, str], int]:
     """Raises InputError at the first cell that cannot be run. Gives each cell's rows per fit."""
+    read_published(scenario)
     return {
         (cell.id, name): len(estimator.expected_names())
         for cell in scenario.cells

@@ -45,7 +45,7 @@ def em_steps(problem: Problem, search: Search, link: int, steps: int) -> None:
         for i in range(weights.size):
             r = residual[i] * inv_sigma[i]
             weights[i] = inv_sigma[i] ** 2 * exp((0.5 * s - 1.0) * log(r * r + floor * floor))
-        weighted_gram(problem.x, weights, search.factor, 0)
+        weighted_gram(problem.x, weights, search.factor)
         for j in range(p):
             search.step[j] = dot3(problem.x[j], weights, residual)
         if not linalg.cholesky(search.factor, p):

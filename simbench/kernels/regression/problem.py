@@ -14,7 +14,7 @@ from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
-from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
+from simbench.kernels.vecmath import add_multiple, copy, dot, fill, total
 
 # Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
 RESIDUAL, ETA, INV_SIGMA, STANDARDISED, LOG_SIZE, POWER, DUAL, PREVIOUS = range(8)
@@ -124,12 +124,33 @@ def set_eta(problem: Problem, point: Floats, constant: float) -> None:
         add_multiple(point[problem.x.shape[0] + j], problem.z[j], problem.rows[ETA])
 
 
+@kernel(sums=True)
+def _products(
+    column: Floats, weights: Floats, others: Floats, count: int, extra: Floats, out: Floats
+) -> float:
+    """out[k] = Σ column·weights·others[k] for k < count. Returns Σ column·extra.
+
+    Four sums share each loop, because on short data starting and ending one costs more than its arithmetic.
+    """
+    plain, last = 0.0, count - 1
+    for k in range(0, count, 3):
+        first, second, third = others[k], others[min(k + 1, last)], others[min(k + 2, last)]
+        plain = with_first = with_second = with_third = 0.0
+        for i in range(column.size):
+            weighted = column[i] * weights[i]
+            plain += column[i] * extra[i]
+            with_first += weighted * first[i]
+            with_second += weighted * second[i]
+            with_third += weighted * third[i]
+        out[min(k + 2, last)], out[min(k + 1, last)], out[k] = with_third, with_second, with_first
+    return plain
+
+
 @kernel
-def weighted_gram(columns: Floats, weights: Floats, out: Floats, offset: int) -> None:
-    """The lower triangle of Σ wᵢcᵢcᵢ', placed at `offset` on the diagonal of `out`."""
+def weighted_gram(columns: Floats, weights: Floats, out: Floats) -> None:
+    """The lower triangle of Σ wᵢcᵢcᵢ', in the top left of `out`."""
     for j in range(columns.shape[0]):
-        for k in range(j + 1):
-            out[offset + j, offset + k] = dot3(columns[j], columns[k], weights)
+        _products(columns[j], weights, columns, j + 1, weights, out[j])
 
 
 @kernel
@@ -137,15 +158,12 @@ def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool
     """Sum the rows of derivatives into those in g, and with `location` also those in b."""
     x, z, rows = problem.x, problem.z, problem.rows
     p = x.shape[0]
-    weighted_gram(z, rows[H_ETA], hessian, p)
     for j in range(z.shape[0]):
-        gradient[p + j] = dot(z[j], rows[D_ETA])
-    if location:
-        weighted_gram(x, rows[H_MU], hessian, 0)
-        for k in range(p):
-            gradient[k] = dot(x[k], rows[D_MU])
-            for j in range(z.shape[0]):
-                hessian[p + j, k] = dot3(z[j], x[k], rows[H_MU_ETA])
+        gradient[p + j] = _products(z[j], rows[H_ETA], z, j + 1, rows[D_ETA], hessian[p + j, p:])
+        if location:
+            _products(z[j], rows[H_MU_ETA], x, p, rows[D_ETA], hessian[p + j])
+    for j in range(p if location else 0):
+        gradient[j] = _products(x[j], rows[H_MU], x, j + 1, rows[D_MU], hessian[j])
 
 
 @kernel

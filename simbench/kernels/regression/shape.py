@@ -118,7 +118,7 @@ def expected_covariance(problem: Problem, link: int, s: float, free: bool, work:
     for j in range(p + q + 1):
         fill(work[j], 0.0)
         fill(out[j], 0.0)
-    weighted_gram(problem.x, weights, work, 0)
+    weighted_gram(problem.x, weights, work)
     for j in range(q):
         work[p + j, p + j] = n * s
         work[-1, p + j] = total(problem.z[j]) * cross / s

@@ -1,0 +1,104 @@
+"""Where a replicate's time goes, and whether the hot loops are vectorised."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.common import (
+    CHEVRON_NIG,
+    header,
+    plan_of,
+    regression,
+    replicate_seconds,
+    returns,
+    row,
+    seconds,
+    shown,
+)
+from simbench.kernels import bessel, newton, streams, vecmath
+from simbench.kernels.jit import Kernel
+from simbench.kernels.nwig import likelihood
+from simbench.kernels.nwig.mixture import MIXTURES
+from simbench.kernels.regression import problem, smooth
+from simbench.kernels.regression.shape import LOG_VARIANCE
+
+_CALLS = 2000
+
+
+@numba.njit(_nrt=False)
+def _gn_passes(work: Any, search: Any, calls: int) -> None:
+    for _ in range(calls):
+        smooth.objective(work, search.point, LOG_VARIANCE, smooth.EPSILON)
+        smooth.derivatives(work, search, LOG_VARIANCE, True)
+
+
+@numba.njit(_nrt=False)
+def _nig_passes(x: Any, mixture: Any, theta: Any, scratch: Any, sums: Any, calls: int) -> None:
+    for _ in range(calls):
+        likelihood.expect(x, mixture, theta, scratch, sums)
+
+
+def _gn_arguments() -> tuple:
+    batch = plan_of(regression(3)).generator.draw(0, 1).content
+    work, search = problem.new_problem(200, 3, 3), newton.new_search(7)
+    problem.prepare(work, batch.y[0], batch.X[0], batch.Z[0])
+    search.point[-1] = search.lower[-1] = search.upper[-1] = np.log(3)
+    return work, search
+
+
+def _nig_arguments() -> tuple:
+    y = plan_of(returns("nig")).generator.draw(0, 1).content.y[0]
+    alpha, beta, delta, mu = CHEVRON_NIG.values()
+    theta = np.array([mu, np.log(delta), beta, np.log(alpha**2 - beta**2) / 2])
+    return y, MIXTURES[0], theta, likelihood.new_scratch(), np.empty(likelihood.SUMS)
+
+
+def _split(name: str, scenario: dict, passes: Callable, arguments: tuple) -> None:
+    plan = plan_of(scenario)
+    count = 500_000 // plan.generator.values_per_replicate
+    block, estimator = plan.generator.draw(0, count), plan.estimators["ours"]
+    draw = seconds(lambda: plan.generator.draw(0, count), 50) / count
+    fit = seconds(lambda: estimator.fit(block), 50) / count
+    iterations = estimator.fit(block)[0].iterations.mean()
+    one_pass, whole = seconds(lambda: passes(*arguments, _CALLS)) / _CALLS, replicate_seconds(scenario)
+    floor = f"{iterations:.1f} × {shown(one_pass)} = {shown(iterations * one_pass)}"
+    row(name, shown(whole), shown(draw), shown(fit), floor, shown(whole - draw - fit))
+
+
+def stages() -> None:
+    header(
+        "Replicate",
+        "Whole",
+        "Draw",
+        "Start, fit, standard errors",
+        "Floor of the fit",
+        "Parquet and the rest",
+    )
+    _split("GN regression, n = 200, s = 3", regression(3, known=["s"]), _gn_passes, _gn_arguments())
+    _split("NIG, n = 702", returns("nig"), _nig_passes, _nig_arguments())
+
+
+def _widest(kernel: Kernel, *arguments: Any) -> None:
+    fresh = numba.njit(**kernel.options)(kernel.py_func)  # cached code cannot be inspected
+    fresh(*arguments)
+    code = fresh.inspect_asm(fresh.signatures[0])
+    packed = [
+        line for line in code.splitlines() if re.search(r"\bv?(f\w+|mul|add|div)pd\b|pmuludq|\.2d\b", line)
+    ]
+    widths = [name for name in ("zmm", "ymm", "xmm", ".2d") if any(name in line for line in packed)]
+    row(f"`{kernel.py_func.__name__}`", len(packed), widths[0] if widths else "NOT VECTORISED")
+
+
+def assembly() -> None:
+    header("Kernel", "Packed arithmetic instructions", "Widest register")
+    (work, search), (stream,), x = _gn_arguments(), streams.new_streams(1, 0, 1), np.ones(64)
+    _widest(streams.fill_uniform, stream, x)
+    _widest(streams.fill_generalized_normal, stream, 3.0, 0.0, np.ones(64), streams.sampler_work())
+    _widest(vecmath.dot3, x, x, x)
+    _widest(smooth.objective, work, search.point, LOG_VARIANCE, smooth.EPSILON)
+    _widest(smooth.derivatives, work, search, LOG_VARIANCE, True)
+    _widest(bessel.fill_scaled_k, x, *np.empty((3, 64)))
+    _widest(likelihood.expect, *_nig_arguments())
