@@ -29,13 +29,15 @@ class Chapter:
 
     def table(self, name: str, sheet: Sheet) -> None:
         """`name` is the paper's, such as "Table 2". A line's last label names the source of its values."""
+        # LaTeX numbers its captions itself.
+        path = self.output.table(name, replace(sheet, title=f"{sheet.title} (the paper's {name})"))
         sheet = replace(sheet, title=f"{name}. {sheet.title}")
         by_source: dict[str, Tally] = defaultdict(Tally)
         for line in sheet.lines:
             by_source[line.labels[-1]] += tally(replace(sheet, lines=[line]))
         counts = [f"{source}: {count}" for source, count in by_source.items() if count.compared]
         self.agreement[sheet.title] = "; ".join(counts)
-        self.add(table(sheet, self.output.table(name, sheet)))
+        self.add(table(sheet, path))
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         self.add(saved_figure(self.output, name, figure, f"{name}. {caption}"))

@@ -14,7 +14,7 @@ def draw_lines(axes: Axes, x: Floats, lines: Mapping[str, Floats], x_label: str,
     for (label, y), colour, dashes in zip(lines.items(), COLOURS, DASHES, strict=False):
         axes.plot(x, y, color=colour, linestyle=dashes, label=label)
     axes.set(xlabel=x_label, ylabel=y_label, xlim=(x[0], x[-1]))
-    axes.legend(fontsize=7, loc="upper right")
+    axes.legend(fontsize=7)
 
 
 def line_figure(x: Floats, lines: Mapping[str, Floats], x_label: str, y_label: str) -> Figure:
@@ -27,5 +27,7 @@ def fit_figure(fits: Sequence[Fit], *panels: Callable[[Axes, Sequence[Fit]], Non
     figure = new_figure(COLUMN_WIDTH if len(panels) == 1 else PAGE_WIDTH, 2.6)
     for axes, draw in zip(figure.subplots(1, len(panels), squeeze=False).flat, panels, strict=True):
         draw(axes, fits)
-    figure.axes[0].legend(fontsize=7)
+        axes.locator_params(nbins=6)
+    if len(fits) > 1:
+        figure.axes[0].legend(fontsize=7)
     return figure

@@ -19,7 +19,7 @@ _ORDERS = (-1, -4, 50, 4, 2, 1.5)
 
 def write(chapter: Chapter) -> None:
     chapter.section("The distribution", "Throughout, μ = 0 and σ = 1. No order lies between 0 and 1.")
-    table, ours = PublishedTable.read("gamma-order-1"), {}
+    table, ours = PublishedTable.read("gamma-order-1"), dict[tuple[str, str], Value]()
     for order in table.rows:
         law = GammaNormal(order=float(order))
         ours |= {(order, f"F({x})"): Value(law.cdf(x)) for x in _POINTS}
@@ -43,6 +43,11 @@ def _order_ranges() -> tuple[Floats, Floats]:
     return -np.geomspace(10, 0.005, 30), 1 + np.r_[0, np.geomspace(0.02, 9, 29)]
 
 
+def _depth(orders: Floats) -> int:
+    """The negative orders are nearer the eye, and hide the others' surface and lines."""
+    return 3 if orders[0] < 0 else 1
+
+
 def _surface(function: str, label: str, highest: float) -> Figure:
     figure, x = new_figure(PAGE_WIDTH * 0.7, 4), np.linspace(-3, 3, 61)
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
@@ -50,7 +55,7 @@ def _surface(function: str, label: str, highest: float) -> Figure:
     def heights(order: Floats | float) -> Floats:
         return np.fmin(getattr(GammaNormal(order=order), function)(x), highest)
 
-    for orders in reversed(_order_ranges()):  # the far one first
+    for orders in _order_ranges():
         colours = {"cmap": "viridis", "vmin": 0, "vmax": highest, "linewidth": 0, "antialiased": False}
         axes.plot_surface(
             *np.meshgrid(x, orders),
@@ -58,11 +63,12 @@ def _surface(function: str, label: str, highest: float) -> Figure:
             rcount=30,
             ccount=61,
             rasterized=True,
+            zorder=_depth(orders),
             **colours,
         )
     for colour, (order, name) in zip((COLOURS[1], COLOURS[3]), ((1, "uniform"), (2, "normal")), strict=True):
         axes.plot(
-            x, np.full_like(x, order), heights(order), color=colour, label=f"order {order}: {name}", zorder=4
+            x, np.full_like(x, order), heights(order), color=colour, label=f"order {order}: {name}", zorder=2
         )
     axes.set(xlabel="x", ylabel="order", zlabel=label, yticks=(-10, -5, 0, 5, 10))
     axes.view_init(elev=28, azim=-125)
@@ -79,7 +85,12 @@ def _cdf_surface() -> Figure:
             x = GammaNormal(order=orders).ppf(level)
             width = 1.1 if twentieths in (5, 15) else 0.3
             figure.axes[0].plot(
-                np.where(abs(x) <= 3, x, np.nan), orders, level, "k", linewidth=width, zorder=3
+                np.where(abs(x) <= 3, x, np.nan),
+                orders,
+                level,
+                "k",
+                linewidth=width,
+                zorder=_depth(orders) + 1,
             )
     return figure
 

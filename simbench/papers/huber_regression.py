@@ -11,9 +11,10 @@ from simbench.papers.tables import OURS, PublishedTable, Value, fitted, status_n
 from simbench.report.comparison import comparison_sheet
 from simbench.report.figures.curves import draw_curves
 from simbench.report.layout import grouped
-from simbench.study.published import read_published
+from simbench.study.published import PublishedRow, read_published
 
 _HUBER, _AS_PRINTED = "JLSM-M", "JLSM-M as printed"
+_MSE_NOTE = "The residual MSE over all rows rewards a line that follows the outliers."
 _OUTLIERS, _OUTLIER_RANGE, _SEED = 6, (-1.0, -0.5), 2024
 
 
@@ -32,7 +33,7 @@ def _simulation(chapter: Chapter) -> None:
     study = simulate(chapter, bundled("huber-outliers", [printed]))
     published = read_published(study.store.scenario)
     assert published is not None
-    shared = {
+    shared: dict[tuple[str, str | None, str], PublishedRow] = {
         (cell, _AS_PRINTED, parameter): row
         for (cell, estimator, parameter), row in published.rows.items()
         if estimator == _HUBER
@@ -72,7 +73,9 @@ def _real_data(chapter: Chapter) -> None:
             grid["residual MSE, real rows", column] = Value(squares[: len(real_y)].mean())
     fits[_AS_PRINTED] = printed
     table = PublishedTable.read("huber-regression-3")
-    chapter.table("Table 3", table.beside("Fits with outliers added", sources, *status_notes(fits)))
+    chapter.table(
+        "Table 3", table.beside("Fits with outliers added", sources, _MSE_NOTE, *status_notes(fits))
+    )
 
     figure = marietta.scatter_with_lines(real_x, real_y, fits)
     figure.axes[0].plot(x[len(real_x) :], y[len(real_y) :], "x", color="black")

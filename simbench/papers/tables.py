@@ -72,7 +72,7 @@ def _entry(ours: Value | None, theirs: Printed | None) -> Entry:
 
 def fitted(fits: Mapping[str, Fit], *criteria: str) -> dict[tuple[str, str], Value]:
     """A column for each fit: its estimates, its log-likelihood and the named criteria."""
-    grid = {}
+    grid: dict[tuple[str, str], Value] = {}
     for column, fit in fits.items():
         numbers = fit.params | ({} if fit.loglik is None or not criteria else {LOGLIK: fit.loglik})
         numbers |= {name: fit.criteria[name.lower()] for name in criteria}

@@ -85,7 +85,9 @@ def comparison_sheet(
                     *(pairs.get(column, (Entry(), Entry())) for column in columns), strict=True
                 )
                 if theirs != last and any(entry.value for entry in theirs):
-                    lines.append(Line((*labels, "published"), list(theirs)))
+                    named = (members[0].cell, estimator, members[0].parameter) in published.rows
+                    source = f"published {estimator}" if named else "published"
+                    lines.append(Line((*labels, source), list(theirs)))
                 lines.append(Line((*labels, estimator), list(ours)))
                 last = theirs
     outer = tuple(name for name in down if name != "parameter")

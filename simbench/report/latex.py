@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from simbench.report.sheet import AGREES, AT_BOUNDARY, DIFFERS, Entry, Sheet, column_blocks, shortened
 from simbench.text import MISSING, printable
 
-_LINES_ON_A_PAGE, _CHARACTERS_ON_A_LINE, _LONGEST_LABEL = 52, 104, 48
+_LINES_ON_A_PAGE, _CHARACTERS_ON_A_LINE, _LONGEST_LABEL = 52, 126, 48
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau "
     "upsilon phi chi psi omega"
@@ -38,7 +38,7 @@ _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
 def _character(character: str) -> str:
     if character in _SYMBOLS or character.isascii():
         return _SYMBOLS.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
@@ -70,7 +70,7 @@ def _label(text: str) -> str:
 def _environment(sheet: Sheet, title: str, notes: list[str]) -> Iterator[str]:
     columns = "l" * len(sheet.label_heads) + ("l" if sheet.prose else "r") * len(sheet.heads)
     head = [r"\toprule", _line(map(_label, (*sheet.label_heads, *sheet.heads))), r"\midrule"]
-    body = []
+    body: list[str] = []
     for labels, line in zip(sheet.sparse_labels(), sheet.lines, strict=True):
         if body and len(labels) > 1 and labels[0]:
             body.append(r"\addlinespace[2pt]")
@@ -81,7 +81,12 @@ def _environment(sheet: Sheet, title: str, notes: list[str]) -> Iterator[str]:
     )
     footnote = [r"\par\smallskip\noindent\parbox{\linewidth}{" + " ".join(map(escaped, notes)) + "}"]
     if len(sheet.lines) <= _LINES_ON_A_PAGE:
-        yield from (r"\begin{table}[htbp]", r"\centering" + size, caption, f"\\begin{{tabular}}{{{columns}}}")
+        yield from (
+            r"\begin{table}[htbp]",
+            r"\centering\setlength{\belowcaptionskip}{4pt}" + size,
+            caption,
+            f"\\begin{{tabular}}{{{columns}}}",
+        )
         yield from (*head, *body, r"\bottomrule", r"\end{tabular}", *footnote, r"\end{table}")
     else:
         yield from (r"\begingroup" + size, f"\\begin{{longtable}}{{{columns}}}", caption + r" \\", *head)
@@ -97,7 +102,7 @@ def as_latex(sheet: Sheet) -> str:
     ]
     widths = [min(max(map(len, column)), _LONGEST_LABEL) + 2 for column in zip(*rows, strict=True)]
     labels = len(sheet.label_heads)
-    lines = [r"% Needs \usepackage{booktabs,longtable}."]
+    lines = [r"% Needs \usepackage{booktabs,longtable}. A longtable's columns line up after a second run."]
     blocks = column_blocks(widths[labels:], _CHARACTERS_ON_A_LINE - sum(widths[:labels]))
     for count, (start, stop) in enumerate(blocks):
         title = sheet.title + (" (continued)" if start else "")

@@ -74,6 +74,8 @@ def choose_layout(
     usual = ("parameter", "estimator") if several_estimators else ("parameter",)
     long = tuple(key for factor in free if factor not in narrow for key in factor)
     lines = asked["down"] or tuple(name for name in (*long, *usual) if name not in columns)
+    if "parameter" in columns and narrow and not asked["down"]:  # or each table would be one cell
+        lines = (*(key for key in narrow[-1] if key not in columns), *lines)
     return Layout(
         measures=asked["measures"] or _default_measures(rows),
         down=lines,

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from simbench.report.layout import Layout
@@ -57,7 +58,7 @@ def failures(state: State) -> Section:
 
 
 def provenance(store: Store, layout: Layout) -> Section:
-    scenario, folder = store.scenario, _argument(str(store.folder))
+    scenario, folder = store.scenario, _argument(str(_from_here(store.folder)))
     if scenario.source is None:
         blocks = [
             text("The scenario came from Python: call simbench.run with it again. It is in manifest.json.")
@@ -77,6 +78,11 @@ def provenance(store: Store, layout: Layout) -> Section:
         title = "Versions that added later replicates" if number else "Versions"
         blocks.append(table(listing(title, ["component", "version"], rows)))
     return Section("Reproducibility", blocks)
+
+
+def _from_here(folder: Path) -> Path:
+    """Relative if it can be, so that the commands also work in a copy of the project."""
+    return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
 
 
 def _argument(path: str) -> str:

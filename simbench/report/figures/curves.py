@@ -39,7 +39,7 @@ def draw_curves(
             axes.plot(at, value, **look)
             axes.vlines(at, value - Z_95 * mcse, value + Z_95 * mcse, color=look["color"], linewidth=0.7)
             if (flagged := np.array([row.n_boundary > 0 for row in members])).any() and look["marker"]:
-                axes.plot(at[flagged], value[flagged], **look | {"linestyle": "", "markerfacecolor": "white"})
+                axes.plot(at[flagged], value[flagged], look["marker"], color=look["color"], mfc="white")
             bound = canvas.drawable([row.crlb for row in members])
             if measure in _BOUND_POWERS and np.any(bound > 0):
                 bound, bounded = np.where(bound > 0, bound, np.nan) ** _BOUND_POWERS[measure], True

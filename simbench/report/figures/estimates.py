@@ -1,12 +1,14 @@
 """The figures of single replicates: the distributions of the estimates, and their intervals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simbench.arrays import Floats
-from simbench.plotting import COLOURS, MARKERS, style
+from simbench.plotting import COLOURS, MARKERS, plain_log_ticks, style
 from simbench.report.figures import canvas
 from simbench.report.layout import Dimensions, grouped
 from simbench.report.summary import Row
@@ -43,6 +45,10 @@ def draw_distributions(store: Store, rows: list[Row], x: Dimensions, heading: st
             axes.plot(at, median, MARKERS[index], color="white", markeredgecolor="black", markeredgewidth=0.5)
             truth = canvas.drawable([row.truth for row in members])
             axes.hlines(truth, at - width / 2, at + width / 2, color="black", linewidth=0.7, zorder=1)
+        lowest, highest = axes.dataLim.intervaly
+        if lowest > 0 and highest > 50 * lowest:
+            axes.set_yscale("log")
+            plain_log_ticks(axes.yaxis)
         canvas.mark_levels(axes, range(len(levels)), levels)
         axes.set_xlim(-0.6, len(levels) - 0.4)
     canvas.label_axes(figure, canvas.name_of(x), "Estimate")
@@ -63,7 +69,7 @@ def draw_zip(store: Store, rows: list[Row], heading: str) -> Figure:
     for axes, row in zip(figure.axes, rows, strict=True):
         _draw_intervals(axes, store, row)
     canvas.label_axes(figure, "95% interval", "Centile of |error| / SE")
-    kinds = ((COLOURS[5], "-", "covers"), (COLOURS[1], "-", "misses"), ("black", "--", "nominal 95%"))
+    kinds: Any = ((COLOURS[5], "-", "covers"), (COLOURS[1], "-", "misses"), ("black", "--", "nominal 95%"))
     canvas.legend(figure, [(Line2D([], [], color=c, linestyle=dash), text) for c, dash, text in kinds])
     return figure
 

@@ -1,6 +1,7 @@
 """The figures of a whole sweep: a heat map for two factors, and a nested-loop plot for more."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,10 +69,12 @@ def draw_nested_loop(rows: list[Row], measure: str, factors: list[Dimensions]) -
 
     cells = {levels: position for position, levels in enumerate(sorted(set(map(index, rows))))}
     by_parameter, estimators = grouped(rows, ("parameter",)), list(grouped(rows, ("estimator",)))
-    heights = [1.15] * len(by_parameter) + [0.3 * len(factors)]
+    heights = [1.15] * len(by_parameter) + [0.33 * len(factors)]
     figure = new_figure(PAGE_WIDTH, sum(heights) + 0.6)
     *panels, key = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    looks = {name: {"color": COLOURS[i], "linestyle": DASHES[i]} for i, name in enumerate(estimators)}
+    looks: dict[Levels, dict[str, Any]] = {
+        name: {"color": COLOURS[i], "linestyle": DASHES[i]} for i, name in enumerate(estimators)
+    }
     for axes, ((parameter,), own) in zip(panels, by_parameter.items(), strict=True):
         for name, members in grouped(own, ("estimator",)).items():
             values = np.full(len(cells), np.nan)
@@ -82,7 +85,7 @@ def draw_nested_loop(rows: list[Row], measure: str, factors: list[Dimensions]) -
         axes.set_ylabel(shortened(parameter, 16))
     _draw_key(key, np.array(list(cells)), factors, numbers)
     figure.suptitle(MEASURES[measure])
-    canvas.legend(figure, [(Line2D([], [], **look), name) for (name,), look in looks.items()])  # type: ignore[arg-type]
+    canvas.legend(figure, [(Line2D([], [], **look), name) for (name,), look in looks.items()])
     return figure
 
 
@@ -90,9 +93,9 @@ def _draw_key(
     axes: Axes, indices: np.ndarray, factors: list[Dimensions], numbers: list[dict[Levels, int]]
 ) -> None:
     for depth, (factor, levels) in enumerate(zip(factors, numbers, strict=True)):
-        steps = 0.45 * indices[:, depth] / max(1, len(levels) - 1) - depth
+        steps = 0.4 * indices[:, depth] / max(1, len(levels) - 1) - depth
         axes.stairs(steps, baseline=None, color=canvas.GREY, linewidth=0.6)
         listed = ("; " if len(factor) > 1 else ", ").join(map(canvas.tick_text, levels))
-        axes.text(0, 0.52 - depth, shortened(f"{canvas.name_of(factor)}: {listed}", 105), fontsize=7)
+        axes.text(0, 0.55 - depth, shortened(f"{canvas.name_of(factor)}: {listed}", 105), fontsize=7)
     axes.set(xlim=(0, len(indices)), ylim=(0.9 - len(factors), 0.95), xticks=[])
     axes.set_axis_off()

@@ -1,0 +1,125 @@
+import csv
+import json
+import math
+import re
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from simbench import InputError
+from simbench.cli.reproduce import reproduce as command
+from simbench.papers.reproduce import reproduce
+from simbench.papers.tables import PublishedTable, Value
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference/fits.json").read_text())
+CONTENTS = {  # how many tables and figures each paper has
+    "gn-regression": (7, 3),
+    "huber-regression": (3, 1),
+    "gamma-order": (1, 4),
+    "nwig-risk": (7, 6),
+    "ght": (3, 5),
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Every paper in full. The figures are built but not rendered, which is tested on one paper below."""
+    folder = tmp_path_factory.mktemp("papers")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("simbench.plotting.rendered", lambda figure: {"png": b"", "pdf": b""})
+        reproduce(None, folder, jobs=1)
+    return folder
+
+
+def table(folder, paper, number):
+    """By a line's labels, then by column."""
+    with (folder / paper / f"tables/table-{number}.csv").open(encoding="utf-8") as file:
+        heads, *lines = csv.reader(file)
+    labels = heads.index("source") + 1
+    return {tuple(line[:labels]): dict(zip(heads, line, strict=True)) for line in lines}
+
+
+@pytest.mark.parametrize("paper", CONTENTS)
+def test_every_table_and_figure_is_there_and_indexed(folder, paper):
+    for kind, count in zip(("table", "figure"), CONTENTS[paper], strict=True):
+        names = " ".join(path.name for path in (folder / paper / f"{kind}s").iterdir())
+        assert set(map(int, re.findall(rf"{kind}-(\d)", names))) == set(range(1, count + 1))
+    assert f'href="{paper}/report.html"' in (folder / "index.html").read_text(encoding="utf-8")
+
+
+def test_real_data_tables_hold_the_reference_optima(folder):
+    for fit in (fit for fit in REFERENCE if "loglik" in fit):
+        if fit["data"] == "cvx_weekly.csv":
+            ours = table(folder, "nwig-risk", 3)[fit["model"], "ours"]["log-likelihood"]
+        else:
+            place = ("gn-regression", 7) if "mean" in fit else ("ght", 2 if "without" in fit else 3)
+            ours = table(folder, *place)["log-likelihood", "ours"][fit["model"]]
+        assert float(ours) == pytest.approx(fit["loglik"], abs=1e-4)
+
+
+def test_what_the_papers_have_right_agrees(folder):
+    for paper, number, count in (("gamma-order", 1, 105), ("nwig-risk", 7, 21)):
+        text = (folder / paper / f"tables/table-{number}.csv").read_text(encoding="utf-8")
+        assert (text.count("✓"), text.count("✗")) == (count, 0)
+    assert table(folder, "ght", 3)["log-likelihood", "ours"]["half-t mark"] == "✓"
+
+
+@pytest.mark.parametrize(
+    ("place", "model", "missing"),
+    [
+        (("gn-regression", 7), "normal-regression", 30 * math.log(2 * math.pi)),
+        (("ght", 3), "ghn", -64 * math.log(2)),
+    ],
+)
+def test_a_missing_constant_explains_a_published_likelihood(folder, place, model, missing):
+    lines = table(folder, *place)
+    ours = lines["log-likelihood", "at the published estimates"]
+    assert ours[f"{model} mark"] == "✗"
+    assert float(ours[model]) + missing == pytest.approx(
+        float(lines["log-likelihood", "published"][model]), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("place", "correct", "printed"),
+    [(("gn-regression", 3), "ML", "as printed"), (("huber-regression", 1), "JLSM-M", "JLSM-M as printed")],
+)
+def test_the_printed_estimators_show_their_bias_beside_the_correct_ones(folder, place, correct, printed):
+    lines = table(folder, *place)
+    assert abs(float(lines["gamma0", "Bias", correct]["n = 200"])) < 0.05
+    assert float(lines["gamma0", "Bias", printed]["n = 200"]) < -0.1
+    assert lines["gamma0", "Bias", printed]["n = 200 mark"] in ("✓", "✗")
+
+
+@pytest.mark.parametrize(
+    ("value", "mark"),
+    [(Value(0.75989), "✓"), (Value(0.76), "✗"), (Value(0.76, 0.001), "✓"), (Value(0.7598, None), "")],
+)
+def test_marks_without_a_simulation(value, mark):
+    sheet = PublishedTable.read("ght-3").beside("", {"ours": {("alpha", "ghn"): value}})
+    assert sheet.lines[1].entries[0].marks == mark
+
+
+def test_the_command_writes_one_paper(tmp_path):
+    app = typer.Typer()
+    app.command()(command)
+    result = CliRunner().invoke(app, ["gamma-order", "--out", str(tmp_path)])
+    assert "105 of 105" in result.stdout
+    assert (tmp_path / "gamma-order/figures/figure-2.png").read_bytes().startswith(b"\x89PNG")
+    assert re.findall(r'href="([\w-]+)/', (tmp_path / "index.html").read_text(encoding="utf-8")) == [
+        "gamma-order"
+    ]
+
+
+def test_bad_input_is_refused_before_any_work(tmp_path):
+    (tmp_path / "file").touch()
+    for arguments, message in (
+        (("gamma-ordr", tmp_path / "out"), "Did you mean 'gamma-order'"),
+        ((None, tmp_path / "out", 0), "jobs"),
+        ((None, tmp_path / "file"), "is a file"),
+    ):
+        with pytest.raises(InputError, match=message):
+            reproduce(*arguments)
+    assert not (tmp_path / "out").exists()
