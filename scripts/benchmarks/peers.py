@@ -1,4 +1,4 @@
-"""What a careful SciPy user would write. Each fit takes a data set and returns its objective at the optimum."""
+"""What a careful SciPy user would write. Each fit returns its objective at the optimum."""
 
 import warnings
 

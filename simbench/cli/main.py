@@ -13,6 +13,7 @@ from simbench.cli import output
 from simbench.cli.authoring import check, list_all, new
 from simbench.cli.fit import fit
 from simbench.cli.report import report
+from simbench.cli.reproduce import reproduce
 from simbench.cli.risk import risk
 from simbench.cli.run import run
 from simbench.cli.stored import replay, status
@@ -22,7 +23,7 @@ from simbench.errors import InputError, RunError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, report, status, replay, new, check, fit, risk):
+for command in (run, report, status, replay, new, check, fit, risk, reproduce):
     app.command()(command)
 app.command("list")(list_all)
 

@@ -18,6 +18,8 @@ from simbench.study.scenario import Cell, Scenario
 _BLOCK_VALUES = 500_000  # drawn at once: enough to hide Python's share, few enough to stay in the cache
 _BLOCK_SECONDS = 0.1
 
+Widths = dict[tuple[str, str], int]  # rows per fit, by cell and estimator
+
 
 @dataclass
 class Computed:
@@ -81,8 +83,8 @@ def _thread_pools(modules_imported: int) -> Any:
     return ThreadpoolController()
 
 
-def check_cells(scenario: Scenario) -> dict[tuple[str, str], int]:
-    """Raises InputError at the first cell that cannot be run. Gives each cell's rows per fit."""
+def check_cells(scenario: Scenario) -> Widths:
+    """Raises InputError at the first cell that cannot be run."""
     read_published(scenario)
     return {
         (cell.id, name): len(estimator.expected_names())

@@ -16,7 +16,7 @@ from simbench.study.backends import IN_PROCESS, Pool, WorkerDied
 from simbench.study.folder import adopt, inspect_folder, remove_if_unused, require_space
 from simbench.study.locks import claim
 from simbench.study.parts import PartWriter
-from simbench.study.plan import check_cells
+from simbench.study.plan import Widths, check_cells
 from simbench.study.progress import Progress
 from simbench.study.scenario import Scenario
 from simbench.study.schedule import Backlog, Pacer
@@ -52,12 +52,11 @@ def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
         with claim(folder, options.shard) as announce:
             store, backlog = inspect_folder(folder, scenario, options.shard), Backlog(options.shard)
             chunks = backlog.chunks(store)
-            rows = sum((c.stop - c.start) * widths[c.cell.id, name] for c in chunks for name in c.estimators)
-            require_space(folder, rows * BYTES_PER_ROW)
+            _require_space(folder, chunks, widths)
             if not chunks and not store.overlapping:
                 _log.info("Nothing to compute: %s is stored already.", options.shard)
                 return adopt(store, options.shard, computing=False)
-            return _Run(store, backlog, options, deadline).complete(chunks, announce)
+            return _Run(store, backlog, options, deadline, widths).complete(chunks, announce)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
@@ -71,14 +70,22 @@ def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
             remove_if_unused(folder)
 
 
+def _require_space(folder: Path, chunks: list[Chunk], widths: Widths) -> None:
+    rows = sum((c.stop - c.start) * widths[c.cell.id, name] for c in chunks for name in c.estimators)
+    require_space(folder, rows * BYTES_PER_ROW)
+
+
 def _trial_in_worker(job: Job, names: list[str]) -> Trial:
     return run_trial(worker.open_session(job).scenario, names, _TRIAL_SECONDS)
 
 
 class _Run:
-    def __init__(self, store: Store, backlog: Backlog, options: RunOptions, deadline: float) -> None:
+    def __init__(
+        self, store: Store, backlog: Backlog, options: RunOptions, deadline: float, widths: Widths
+    ) -> None:
         self.store, self.backlog, self.options, self.deadline = store, backlog, options, deadline
         self.scenario, self.parts = store.scenario, store.folder / REPLICATES
+        self._widths = widths
         self._deaths: dict[object, int] = {}
 
     def complete(self, chunks: list[Chunk], announce: Callable[[int], object]) -> Store:
@@ -130,6 +137,7 @@ class _Run:
         cells = {cell.id: cell for cell in self.scenario.cells}
         writer = PartWriter(self.parts, self.scenario.seed, self.scenario.key_types, job.tag)
         while (chunks := self.backlog.chunks(self.store)) and time.time() < self.deadline:
+            _require_space(self.store.folder, chunks, self._widths)
             progress.expect(sum((c.stop - c.start) * len(c.estimators) for c in chunks), pacer.total(chunks))
             tasks = ((job, task) for task in pacer.tasks(chunks, self.deadline))
             died = False
