@@ -29,8 +29,9 @@ def report(
     from simbench.api import load
 
     study = load(folder)
+    path = study.report(measures, down, across)  # first, so that a closed pipe cannot prevent it
     print(study.table(measures, down, across), flush=True)
-    _say_where(study.report(measures, down, across))
+    _say_where(path)
 
 
 def show(study: "Study", report_path: Path | None) -> None:

@@ -37,13 +37,17 @@ def draw_curves(
             at, look = np.array([positions[row.at(x)] for row in members]), looks[key]
             value, mcse = canvas.measured(members, measure)
             axes.plot(at, value, **look)
-            axes.vlines(at, value - Z_95 * mcse, value + Z_95 * mcse, color=look["color"], linewidth=0.7)
+            interval = value - Z_95 * mcse, value + Z_95 * mcse
+            if look["marker"]:
+                axes.vlines(at, *interval, color=look["color"], linewidth=0.7)
+            else:  # so many bars would hide the line
+                axes.fill_between(at, *interval, color=look["color"], alpha=0.2, linewidth=0)
             if (flagged := np.array([row.n_boundary > 0 for row in members])).any() and look["marker"]:
                 axes.plot(at[flagged], value[flagged], look["marker"], color=look["color"], mfc="white")
             bound = canvas.drawable([row.crlb for row in members])
             if measure in _BOUND_POWERS and np.any(bound > 0):
                 bound, bounded = np.where(bound > 0, bound, np.nan) ** _BOUND_POWERS[measure], True
-                axes.plot(at, bound, ":_", color=look["color"], linewidth=0.9)
+                axes.plot(at, bound, ":_" if look["marker"] else ":", color=look["color"], linewidth=0.9)
         canvas.scale_values(axes, canvas.measured(own, measure)[0], measure)
     canvas.label_axes(figure, canvas.name_of(x), MEASURES[measure])
 
