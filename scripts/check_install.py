@@ -65,9 +65,7 @@ def main(from_git: bool) -> None:
         if failed := [claim for claim, holds in checks.items() if not holds]:
             sys.exit("It is not true that " + "; ".join(failed))
         figures = len(list((work / "papers").rglob("*.png")))
-        print(
-            f"The read-only install from {'git' if from_git else 'the wheel'} reproduced the papers: {figures} figures."
-        )
+        print(f"The read-only install reproduced the papers, with {figures} figures.")
 
 
 if __name__ == "__main__":

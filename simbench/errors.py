@@ -11,7 +11,7 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run stopped for an outside reason, such as a full disk. It can be resumed; the command exits with 1."""
+    """A run stopped for an outside reason, such as a full disk, and can be resumed. The exit code is 1."""
 
 
 def unknown(what: str, name: object, known: Iterable[str], where: str = "") -> InputError:

@@ -53,7 +53,7 @@ def _replicates(
     for name, fit, target in rivals:
         with np.errstate(all="ignore"):
             excess = np.array([fit(each) for each in data]) - objective
-            theirs = drawing + seconds(lambda fit=fit: [fit(each) for each in data], 2) / count
+            theirs = drawing + seconds(lambda fit=fit: [fit(each) for each in data], 3) / count
         agreement = f"same {np.sum(abs(excess) <= _SAME)}, peer worse {np.sum(~(excess <= _SAME))}"
         _report(work, name, ours, theirs, target, f"{agreement}, better {np.sum(excess < -_SAME)}")
     return ours

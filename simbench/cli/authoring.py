@@ -76,9 +76,9 @@ def list_all() -> None:
     from simbench.data import DATASETS
     from simbench.models.registry import MODEL_NAMES, get_model
     from simbench.models.spec import Option
+    from simbench.study.builtin_estimator import STUDY_OPTIONS
     from simbench.study.bundled import bundled_scenarios
     from simbench.study.canonical import label
-    from simbench.study.estimators import STUDY_OPTIONS
 
     def entry(name: str, text: str, indent: int) -> None:
         lead = f"{' ' * indent}{name} ".ljust(28)

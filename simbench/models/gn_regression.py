@@ -92,7 +92,7 @@ def shape_notes(s: float, status: str, *, global_location: bool) -> list[str]:
     if status == "boundary":
         notes.append(
             f"The likelihood rises all the way to s = {s:g}, the limit of the search. "
-            "s has no standard error, and the others treat it as known."
+            "s has no standard error. The others treat it as known, and are likely to be far too small."
         )
     if s < 1 and not global_location:
         notes.append("For s < 1 the likelihood has many local optima; this is the best one found.")

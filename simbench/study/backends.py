@@ -14,6 +14,7 @@ from simbench.study import worker
 BACKENDS = ("loky", "dask")
 _CONNECT_SECONDS = 20
 _WORKER_WAIT_SECONDS = 600
+_IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"  # Ctrl-C is the client's
 
 
 class WorkerDied(Exception):
@@ -106,6 +107,7 @@ def _dask_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
                 dashboard_address=None,
                 # Even without a dashboard the scheduler serves a few HTTP routes; keep them on loopback.
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                preload=[_IGNORE_INTERRUPT],
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             )

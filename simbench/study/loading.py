@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simbench.data import decode_text
+from simbench.data.encoding import decode_with_guess
 from simbench.errors import InputError, unknown
 from simbench.models.registry import MODEL_NAMES, get_model
 from simbench.study import schema
@@ -22,6 +22,7 @@ from simbench.study.usercode import UserFunction, is_reference
 
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
+_log = logging.getLogger("simbench")
 _RESERVED = {*COLUMNS, "n_ok", "n_boundary", "n_failed", "crlb"}
 
 
@@ -96,7 +97,12 @@ def _read_text(path: Path, what: str) -> str:
         raise InputError(f"{what} {path} cannot be read: {error.strerror}.") from None
     if len(raw) > schema.LARGEST_FILE:
         raise InputError(f"{what} {path} is larger than the limit of 1 MB.")
-    return decode_text(raw, str(path))
+    text, guess = decode_with_guess(raw, str(path))
+    if guess:
+        _log.warning(
+            "%s is not UTF-8, and was read as %s. If names look wrong, save it as UTF-8.", path, guess
+        )
+    return text
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -107,6 +113,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         hint = " Use straight quotes." if re.search("[“”„‘’]", line) else ""
+        hint += " Use plain spaces, not non-breaking ones." if "\xa0" in line else ""
         hint += " Write paths with / instead of \\." if "\\" in line else ""
         raise InputError(
             f"{path} is not valid TOML: {error}.{hint}" + (f"\n    {line[:200]}" if line else "")
@@ -194,7 +201,7 @@ def _read_covariates(data: dict[str, Any], swept: list[str], base: Path) -> dict
         )
     frame = read_table(base / file if (base / file).exists() else file).frame([*(x or []), *z])
     for note in frame.notes:
-        logging.getLogger("simbench").info("%s: %s", file, note)
+        _log.info("%s: %s", file, note)
     for name, column in frame.columns.items():
         if column.dtype.kind != "f":
             raise InputError(f"The covariate {name!r} in {file} is text. Code it as numbers.")

@@ -30,6 +30,7 @@ MEASURES = {
 Z_95 = 1.959963984540054
 
 Measured = tuple[float, float]  # value and MCSE
+_PIECE = 1 << 16
 _NONE = (math.nan, math.nan)
 
 
@@ -63,7 +64,10 @@ def _present(values: Floats, *others: Floats) -> Floats:
 
 
 def _mean(values: Floats) -> Measured:
-    return values.mean(), values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+    """In pieces, since a temporary as long as ten million replicates counts against the memory limit."""
+    mean, count = values.mean(), len(values)
+    squares = sum(np.sum((values[k : k + _PIECE] - mean) ** 2) for k in range(0, count, _PIECE))
+    return mean, np.sqrt(squares / (count - 1) / count) if count > 1 else math.nan
 
 
 def _root(squared: Measured) -> Measured:
@@ -120,27 +124,36 @@ def _of_errors(
         return {}
     model_se = _root(_mean(se**2))
     ratio = model_se[0] / np.float64(emp_se[0])
-    half_width = Z_95 * se
     found = {
         "model_se": model_se,
         "model_se_rel_error": (
             ratio - 1,
             ratio * np.hypot(model_se[1] / model_se[0], np.divide(emp_se[1], emp_se[0])),
         ),
-        "power": _share(np.abs(estimate) > half_width),
+        "power": _share(~_covers(estimate, se, 0.0)),
     }
     for name, centre in (("coverage", truth), ("be_coverage", mean)):
         if math.isfinite(centre):
-            distance = estimate - centre
-            found[name] = _share(np.abs(distance, out=distance) <= half_width)
+            found[name] = _share(_covers(estimate, se, centre))
     return found
 
 
+def _covers(estimate: Floats, se: Floats, value: float) -> np.ndarray:
+    """Whether each 95% Wald interval holds `value`."""
+    distance = estimate - value
+    distance /= Z_95
+    return np.abs(distance, out=distance) <= se
+
+
 def _efficiency(reference: Floats, errors: Floats) -> Measured:
-    """The ratio of MSEs over the replicates that both have; the delta method keeps their correlation."""
+    """The ratio of MSEs over the replicates that both have; the delta method keeps their correlation.
+
+    Overwrites `errors`.
+    """
     shared = min(len(reference), len(errors))
     reference, errors = reference[:shared], errors[:shared]
-    theirs, own = _present(reference, errors) ** 2, _present(errors, reference) ** 2
+    theirs, own = _present(reference, errors) ** 2, _present(errors, reference)
+    own *= own
     if not len(own):
         return _NONE
     own_mse = own.mean()

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simbench.arrays import Ints
 from simbench.kernels import status
 from simbench.study import canonical
+from simbench.study.columns import number_column, plain_column, repeated_column, text_column
 from simbench.study.outcome import Outcome
 
 FORMAT_VERSION = 1
@@ -180,45 +180,6 @@ def read_footer(path: Path, verify: bool) -> Footer | int:
         raise DamagedPart("it is truncated, corrupt or not written by simbench") from error
 
 
-# Arrays are built from buffers: `pa.array` would import pandas, which takes longer than a small study.
-
-
-def _array(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
-    def bits(flags: np.ndarray) -> pa.Buffer:
-        return pa.py_buffer(np.packbits(flags, bitorder="little"))
-
-    validity = bits(~missing) if missing is not None and missing.any() else None
-    data = bits(values) if values.dtype == bool else pa.py_buffer(values)
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
-
-
-def _numbers(values: np.ndarray) -> pa.Array:
-    return _array(values, np.isnan(values))
-
-
-def _strings(codes: np.ndarray, words: list[str] | tuple[str, ...]) -> pa.Array:
-    """`words[code]` for each code; null for -1."""
-    encoded = [word.encode() for word in words]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    dictionary = pa.Array.from_buffers(pa.string(), len(words), buffers)
-    return pa.DictionaryArray.from_arrays(
-        _array(codes.astype(np.int32, copy=False), codes < 0), dictionary, safe=False
-    )
-
-
-def _repeated(values: list[Any], counts: Ints, kind: str) -> pa.Array:
-    missing = np.array([value is None for value in values])
-    if kind == "text":
-        words = {word: code for code, word in enumerate(dict.fromkeys(v for v in values if v is not None))}
-        return _strings(
-            np.array([words.get(value, -1) for value in values], np.int32).repeat(counts), list(words)
-        )
-    dtype = {"integer": np.int64, "number": np.float64, "boolean": np.bool_}[kind]
-    numbers: np.ndarray = np.array([0 if value is None else value for value in values], dtype)
-    return _array(numbers.repeat(counts), missing.repeat(counts) if missing.any() else None)
-
-
 def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
     segments, outcomes = [result.segment for result in results], [result.outcome for result in results]
     rows = np.array([segment.rows for segment in segments])
@@ -235,23 +196,27 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
             codes[replicate - outcome.first] = messages.setdefault(text, len(messages))
 
     columns = {
-        key: _repeated([r.keys[key] for r in results], rows, kind) for key, kind in key_types.items()
+        key: repeated_column([r.keys[key] for r in results], rows, kind) for key, kind in key_types.items()
     } | {
-        "estimator": _repeated([segment.estimator for segment in segments], rows, "text"),
-        "replicate": _array(for_each_parameter([np.arange(s.start, s.stop) for s in segments], np.int64)),
-        "parameter": _repeated(
+        "estimator": repeated_column([segment.estimator for segment in segments], rows, "text"),
+        "replicate": plain_column(
+            for_each_parameter([np.arange(s.start, s.stop) for s in segments], np.int64)
+        ),
+        "parameter": repeated_column(
             [name for segment in segments for name in segment.names], per_parameter, "text"
         ),
-        "truth": _numbers(
+        "truth": number_column(
             np.array([value for s in segments for value in s.truth], float).repeat(per_parameter)
         ),
-        "estimate": _numbers(np.concatenate([outcome.estimate.T.ravel() for outcome in outcomes])),
-        "se": _numbers(np.concatenate([outcome.se.T.ravel() for outcome in outcomes])),
-        "status": _strings(
+        "estimate": number_column(np.concatenate([outcome.estimate.T.ravel() for outcome in outcomes])),
+        "se": number_column(np.concatenate([outcome.se.T.ravel() for outcome in outcomes])),
+        "status": text_column(
             for_each_parameter([outcome.status for outcome in outcomes], np.int32), status.NAMES
         ),
-        "iterations": _array(for_each_parameter([outcome.iterations for outcome in outcomes], np.int32)),
-        "message": _strings(for_each_parameter(message_codes, np.int32), list(messages)),
+        "iterations": plain_column(
+            for_each_parameter([outcome.iterations for outcome in outcomes], np.int32)
+        ),
+        "message": text_column(for_each_parameter(message_codes, np.int32), list(messages)),
     }
     return pa.Table.from_arrays(
         list(columns.values()), schema=pa.schema({k: v.type for k, v in columns.items()})

@@ -9,11 +9,13 @@ from functools import lru_cache
 from typing import Any
 
 from simbench.errors import InputError
-from simbench.study.estimators import Estimator, make_estimator, stated_truth
+from simbench.study.builtin_estimator import BuiltinEstimator
+from simbench.study.estimator import Estimator, stated_truth
 from simbench.study.generators import make_generator
 from simbench.study.outcome import Outcome, joined
 from simbench.study.published import read_published
 from simbench.study.scenario import Cell, Scenario
+from simbench.study.user_estimator import UserEstimator
 
 _BLOCK_VALUES = 500_000  # drawn at once: enough to hide Python's share, few enough to stay in the cache
 _BLOCK_SECONDS = 0.1
@@ -37,10 +39,11 @@ class CellPlan:
         try:
             self.generator = make_generator(scenario, cell)
             stated_truth(scenario, self.generator)
-            self.estimators = {}
+            self.estimators: dict[str, Estimator] = {}
             for spec in scenario.estimators:
                 place = [f"estimator {spec.name!r}", *place[-1:] * bool(cell.keys)]
-                self.estimators[spec.name] = make_estimator(scenario, spec, self.generator)
+                kind = UserEstimator if spec.model in scenario.functions else BuiltinEstimator
+                self.estimators[spec.name] = kind(scenario, spec, self.generator)
         except InputError as error:
             raise InputError(f"{error} (In {', '.join(place)}.)" if place else str(error)) from None
         self._block = 1 if self.has_user_code else 16

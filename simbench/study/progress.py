@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from simbench.text import duration, printable
 
+_SETTLED = 3.0  # seconds of results after which the workers' start-up is left out of the pace
 _FIRST_LINE, _LONGEST_GAP = 5.0, 600.0  # seconds; the gaps between lines double
 
 
@@ -16,6 +17,7 @@ class Progress:
         self._next_line = _FIRST_LINE
         self._bar: Any = None
         self.fits = 0
+        self._first: tuple[float, float] | None = None  # the time and work of the first result
         self._fits_left, self._work, self._work_left = 0, 0.0, 0.0
 
     def __enter__(self) -> Self:
@@ -47,10 +49,16 @@ class Progress:
         if not self._shown or not self._work:
             return
         elapsed, share = time.monotonic() - self._began, self._work / (self._work + self._work_left)
-        total, left = self.fits + self._fits_left, duration(elapsed / share - elapsed)
+        total, left = self.fits + self._fits_left, duration(self._work_left * self._pace(elapsed))
         text = f"{share:.0%}, {self.fits:,} of {total:,} fits, {left} left"
         if self._bar:
             self._bar.update(self._bar.task_ids[0], total=1.0, completed=share, text=text)
         elif elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, _LONGEST_GAP)
             print(f"{time.strftime('%H:%M:%S')} {self._name}: {text}", file=sys.stderr, flush=True)
+
+    def _pace(self, elapsed: float) -> float:
+        then, work_then = self._first = self._first or (elapsed, self._work)
+        if elapsed - then < _SETTLED or self._work == work_then:
+            return elapsed / self._work
+        return (elapsed - then) / (self._work - work_then)

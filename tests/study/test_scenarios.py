@@ -60,11 +60,12 @@ def test_bad_scenarios_are_refused_before_anything_is_written(tmp_path, changes,
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_files_saved_on_windows(tmp_path, encoding):
+def test_files_saved_on_windows(tmp_path, encoding, caplog):
     text = 'seed = 1\nreplicates = 5\n[data]\nmodel = "normal"\nn = 9\nmu = 0\nsigma = 1\n'
     text += '[[estimators]]\nname = "Schätzer"\nmodel = "normal"\n'
     (tmp_path / "w.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert load_scenario(tmp_path / "w.toml").estimators[0].name == "Schätzer"
+    assert ("was read as" in caplog.text) == (encoding == "cp1252")
 
 
 def test_an_oversized_file_is_refused(tmp_path):

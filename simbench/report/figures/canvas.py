@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -103,14 +103,17 @@ def place_levels(axes: Axes, levels: list[Levels]) -> dict[Levels, float]:
     return {level: level[0] for level in levels}
 
 
-def scale_values(axes: Axes, values: Floats, measure: str) -> None:
-    """A log scale where sizes differ much, and a line at the value that is hoped for."""
-    values = values[np.isfinite(values)]
-    if len(values) and values.min() > 0 and values.max() > 8 * values.min() and measure not in IDEALS:
-        axes.set_yscale("log")
-        plain_log_ticks(axes.yaxis)
-    elif measure in IDEALS:
-        axes.axhline(IDEALS[measure], color=GREY, linewidth=0.5, zorder=1)
+def scale_values(figure: Figure, by_panel: Iterable[list[Row]], measure: str) -> None:
+    """A line at the value that is hoped for; else log scales, in all panels if sizes differ much in one."""
+    finite = [values[np.isfinite(values)] for values in (measured(rows, measure)[0] for rows in by_panel)]
+    positive = [len(values) > 0 and values.min() > 0 for values in finite]
+    wide = any(ok and values.max() > 8 * values.min() for ok, values in zip(positive, finite, strict=True))
+    for axes, ok in zip(figure.axes, positive, strict=False):
+        if measure in IDEALS:
+            axes.axhline(IDEALS[measure], color=GREY, linewidth=0.5, zorder=1)
+        elif wide and ok:
+            axes.set_yscale("log")
+            plain_log_ticks(axes.yaxis)
 
 
 IDEALS = dict.fromkeys(("bias", "median_bias", "rel_bias", "model_se_rel_error"), 0.0)

@@ -48,7 +48,7 @@ def draw_curves(
             if measure in _BOUND_POWERS and np.any(bound > 0):
                 bound, bounded = np.where(bound > 0, bound, np.nan) ** _BOUND_POWERS[measure], True
                 axes.plot(at, bound, ":_" if look["marker"] else ":", color=look["color"], linewidth=0.9)
-        canvas.scale_values(axes, canvas.measured(own, measure)[0], measure)
+    canvas.scale_values(figure, by_parameter.values(), measure)
     canvas.label_axes(figure, canvas.name_of(x), MEASURES[measure])
 
     entries: list[tuple[Artist, str]] = [

@@ -81,8 +81,8 @@ def draw_nested_loop(rows: list[Row], measure: str, factors: list[Dimensions]) -
             values[[cells[index(row)] for row in members]] = canvas.measured(members, measure)[0]
             axes.stairs(values, baseline=None, linewidth=0.9, **looks[name])
         axes.locator_params(axis="y", nbins=4)
-        canvas.scale_values(axes, canvas.measured(own, measure)[0], measure)
         axes.set_ylabel(shortened(parameter, 16))
+    canvas.scale_values(figure, by_parameter.values(), measure)
     _draw_key(key, np.array(list(cells)), factors, numbers)
     figure.suptitle(MEASURES[measure])
     canvas.legend(figure, [(Line2D([], [], **look), name) for (name,), look in looks.items()])
