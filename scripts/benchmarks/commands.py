@@ -7,13 +7,16 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
-from benchmarks.common import header, lifetimes, plan_of, regression, returns, row, seconds, shown
+from benchmarks.common import header, in_turns, lifetimes, plan_of, regression, returns, row, seconds, shown
 from simbench.text import byte_size
 
 
@@ -67,11 +70,32 @@ def _run(scenario: dict[str, Any], *flags: object, **environment: str) -> float:
 
 
 def workers() -> None:
-    long_study = regression(3, known=["s"]) | {"replicates": 4_000_000}
+    """Two separate one-worker runs of half the study, side by side, show what the machine's cores allow."""
+    replicates = 4_000_000
+    long_study = regression(3, known=["s"]) | {"replicates": replicates}
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor(2) as threads:
+            return max(
+                threads.map(lambda _: _run(long_study, "--jobs", 1, "--replicates", replicates // 2), "ab")
+            )
+
     _run(long_study, "--replicates", 10)
-    one, two = (_run(long_study, "--jobs", jobs) for jobs in (1, 2))
-    header("Study", "One worker", "Two workers", "Ratio", "Target")
-    row("4 million GN regression replicates", shown(one), shown(two), f"{one / two:.2f}×", "1.8×")
+    timers = [partial(_run, long_study, "--jobs", jobs) for jobs in (1, 2)]
+    one, two, apart = in_turns(*timers, side_by_side, rounds=3)
+    header("4 million GN regression replicates", "Time", "Ratio in each round", "Median")
+    for name, timings in (
+        ("One worker", one),
+        ("Two workers", two),
+        ("Two separate half-studies at once", apart),
+    ):
+        ratios = one / timings
+        row(
+            name,
+            shown(np.median(timings)),
+            ", ".join(f"{r:.2f}" for r in ratios),
+            f"{np.median(ratios):.2f}×",
+        )
 
 
 def waiting() -> None:

@@ -5,7 +5,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import simbench
+from simbench.arrays import Floats
 from simbench.study.loading import load_scenario
 from simbench.study.plan import CellPlan
 
@@ -49,15 +52,20 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timings)
 
 
-def replicate_seconds(scenario: dict[str, Any], replicates: int = 40_000) -> float:
+def replicate_seconds(scenario: dict[str, Any], replicates: int = 20_000) -> float:
     """The marginal cost of a stored replicate: a long run less a short one, on one worker."""
 
     def run(count: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             simbench.run(scenario, out=folder, jobs=1, replicates=count, report=False, progress=False)
 
-    short = seconds(lambda: run(1000), 3)
-    return (seconds(lambda: run(1000 + replicates), 3) - short) / replicates
+    short = seconds(lambda: run(1000), 2)
+    return (seconds(lambda: run(1000 + replicates), 1) - short) / replicates
+
+
+def in_turns(*timers: Callable[[], float], rounds: int = 7) -> Floats:
+    """Timings by (timer, round). Taking turns lets both sides meet the same spells of a shared machine."""
+    return np.array([[timer() for timer in timers] for _ in range(rounds)]).T
 
 
 def shown(time_taken: float) -> str:

@@ -85,6 +85,22 @@ def huber_root(data: RegressionData) -> float:
     return huber_objective(optimize.fsolve(lambda theta: huber_objective(theta, data)[1], TRUTH), data)[0]
 
 
+def huber_replicate(data: RegressionData) -> float:
+    """The whole job: a start from least squares, MINPACK on the score equations, and the sandwich."""
+    X, Z = data.X, data.Z
+    beta = np.linalg.solve(X.T @ X, X.T @ data.y)
+    start = np.concatenate([beta, [np.log(np.mean((data.y - X @ beta) ** 2)), 0, 0]])
+    theta = optimize.fsolve(lambda theta: huber_objective(theta, data)[1], start)
+    weight = np.exp(-Z @ theta[3:] / 2)
+    r = (data.y - X @ theta[:3]) * weight
+    psi, inside, A, B = np.clip(r, -K, K), np.abs(r) <= K, X.T * weight, Z.T / 2
+    mixed, scores = psi + r * inside, np.vstack([A * psi, B * (r * psi - CONSISTENCY)])
+    cross = (A * mixed) @ B.T
+    hessian = np.block([[(A * inside) @ A.T, cross], [cross.T, (B * r * mixed) @ B.T]])
+    errors = np.linalg.norm(np.linalg.solve(hessian, scores), axis=1)
+    return huber_objective(theta, data)[0] if np.all(errors > 0) else np.nan
+
+
 def laplace_bfgs(data: RegressionData) -> float:
     return optimize.minimize(gn_objective, TRUTH, (data, 1.0), "BFGS", jac=True).fun
 

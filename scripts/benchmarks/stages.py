@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.common import (
     CHEVRON_NIG,
     header,
+    in_turns,
     plan_of,
     regression,
     replicate_seconds,
@@ -60,10 +61,14 @@ def _split(name: str, scenario: dict, passes: Callable, arguments: tuple) -> Non
     plan = plan_of(scenario)
     count = 500_000 // plan.generator.values_per_replicate
     block, estimator = plan.generator.draw(0, count), plan.estimators["ours"]
-    draw = seconds(lambda: plan.generator.draw(0, count), 50) / count
-    fit = seconds(lambda: estimator.fit(block), 50) / count
     iterations = estimator.fit(block)[0].iterations.mean()
-    one_pass, whole = seconds(lambda: passes(*arguments, _CALLS)) / _CALLS, replicate_seconds(scenario)
+    timings = in_turns(
+        lambda: replicate_seconds(scenario),
+        lambda: seconds(lambda: plan.generator.draw(0, count)) / count,
+        lambda: seconds(lambda: estimator.fit(block)) / count,
+        lambda: seconds(lambda: passes(*arguments, _CALLS)) / _CALLS,
+    )
+    whole, draw, fit, one_pass = timings.min(axis=1)
     floor = f"{iterations:.1f} × {shown(one_pass)} = {shown(iterations * one_pass)}"
     row(name, shown(whole), shown(draw), shown(fit), floor, shown(whole - draw - fit))
 

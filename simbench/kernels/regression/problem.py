@@ -14,7 +14,7 @@ from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
-from simbench.kernels.vecmath import add_multiple, copy, dot, fill, total
+from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
 
 # Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
 RESIDUAL, ETA, INV_SIGMA, STANDARDISED, LOG_SIZE, POWER, DUAL, PREVIOUS = range(8)
@@ -24,6 +24,8 @@ DEPENDENT = 1e-11  # a column with less than this share outside the span of thos
 EXACT = 1e-14  # residuals below this share of y are rounding errors
 MOST_ITERATIONS = 200
 _SCALE_REACH = 2.0
+_LONGEST_FIRST_STEP = 0.4
+_PIECE = 4096  # rows summed at a time, so that long data are read from memory once and not for each sum
 
 
 class Problem(NamedTuple):
@@ -85,19 +87,24 @@ def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
 def start_search(
     problem: Problem, search: Search, start: Floats, log_ratio: float, gamma_unit: float
 ) -> None:
-    """Start at `start` = (β, γ) if it is given, else at least squares with a constant scale.
+    """Start at `start` = (β, γ) if it is given, else at least squares, with one scoring step for the scale.
 
     `log_ratio` is z'g minus the log of the standard deviation; z'g = `gamma_unit`·Z'γ.
     """
     p, q, n = problem.x.shape[0], problem.z.shape[0], problem.y.size
     newton.reset(search)
-    level = 0.5 * math.log(dot(problem.y, problem.y) / n) + log_ratio
+    squares, step = dot(problem.y, problem.y), search.step[:q]
+    for j in range(q):
+        step[j] = 0.5 * (dot3(problem.z[j], problem.y, problem.y) / squares - total(problem.z[j]) / n)
+    length = math.sqrt(dot(step, step))
+    shrink = min(1.0, _LONGEST_FIRST_STEP / length) if length > 0.0 else 0.0  # an outlier can make it long
+    level = 0.5 * math.log(squares / n) + log_ratio - (shrink * length) ** 2
     for j in range(p + q):
         if start.size:
             mixed = dot(problem.basis[j, j:], start[j : p + q])
             search.point[j] = mixed - problem.origin[j] if j < p else gamma_unit * mixed
         else:
-            search.point[j] = 0.0 if j < p else level * total(problem.z[j - p]) / n
+            search.point[j] = 0.0 if j < p else level * total(problem.z[j - p]) / n + shrink * step[j - p]
         search.reach[j] = math.inf if j < p else _SCALE_REACH
         search.lower[j], search.upper[j] = -math.inf, math.inf
 
@@ -125,16 +132,21 @@ def set_eta(problem: Problem, point: Floats, constant: float) -> None:
 
 
 @kernel(sums=True)
-def _products(
-    column: Floats, weights: Floats, others: Floats, count: int, extra: Floats, out: Floats
+def _add_products(
+    column: Floats, weights: Floats, others: Floats, count: int, extra: Floats, start: int, out: Floats
 ) -> float:
-    """out[k] = Σ column·weights·others[k] for k < count. Returns Σ column·extra.
+    """Over the piece from `start`: add Σ column·weights·others[k] to out[k < count], return Σ column·extra.
 
     Four sums share each loop, because on short data starting and ending one costs more than its arithmetic.
     """
-    plain, last = 0.0, count - 1
+    plain, last, piece = 0.0, count - 1, slice(start, start + _PIECE)
+    column, weights, extra = column[piece], weights[piece], extra[piece]
     for k in range(0, count, 3):
-        first, second, third = others[k], others[min(k + 1, last)], others[min(k + 2, last)]
+        first, second, third = (
+            others[k][piece],
+            others[min(k + 1, last)][piece],
+            others[min(k + 2, last)][piece],
+        )
         plain = with_first = with_second = with_third = 0.0
         for i in range(column.size):
             weighted = column[i] * weights[i]
@@ -142,7 +154,11 @@ def _products(
             with_first += weighted * first[i]
             with_second += weighted * second[i]
             with_third += weighted * third[i]
-        out[min(k + 2, last)], out[min(k + 1, last)], out[k] = with_third, with_second, with_first
+        out[k] += with_first
+        if k + 1 < count:
+            out[k + 1] += with_second
+        if k + 2 < count:
+            out[k + 2] += with_third
     return plain
 
 
@@ -150,20 +166,29 @@ def _products(
 def weighted_gram(columns: Floats, weights: Floats, out: Floats) -> None:
     """The lower triangle of Σ wᵢcᵢcᵢ', in the top left of `out`."""
     for j in range(columns.shape[0]):
-        _products(columns[j], weights, columns, j + 1, weights, out[j])
+        fill(out[j, : j + 1], 0.0)
+        for start in range(0, weights.size, _PIECE):
+            _add_products(columns[j], weights, columns, j + 1, weights, start, out[j])
 
 
 @kernel
 def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool) -> None:
     """Sum the rows of derivatives into those in g, and with `location` also those in b."""
     x, z, rows = problem.x, problem.z, problem.rows
-    p = x.shape[0]
-    for j in range(z.shape[0]):
-        gradient[p + j] = _products(z[j], rows[H_ETA], z, j + 1, rows[D_ETA], hessian[p + j, p:])
-        if location:
-            _products(z[j], rows[H_MU_ETA], x, p, rows[D_ETA], hessian[p + j])
-    for j in range(p if location else 0):
-        gradient[j] = _products(x[j], rows[H_MU], x, j + 1, rows[D_MU], hessian[j])
+    p, q = x.shape[0], z.shape[0]
+    for j in range(p + q):
+        gradient[j] = 0.0
+        for k in range(j + 1):
+            hessian[j, k] = 0.0
+    for start in range(0, problem.y.size, _PIECE):
+        for j in range(q):
+            gradient[p + j] += _add_products(
+                z[j], rows[H_ETA], z, j + 1, rows[D_ETA], start, hessian[p + j, p:]
+            )
+            if location:
+                _add_products(z[j], rows[H_MU_ETA], x, p, rows[D_ETA], start, hessian[p + j])
+        for j in range(p if location else 0):
+            gradient[j] += _add_products(x[j], rows[H_MU], x, j + 1, rows[D_MU], start, hessian[j])
 
 
 @kernel
