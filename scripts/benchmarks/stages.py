@@ -1,7 +1,9 @@
 """Where a replicate's time goes, and whether the hot loops are vectorised."""
 
 import re
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -25,8 +27,12 @@ from simbench.kernels.nwig import likelihood
 from simbench.kernels.nwig.mixture import MIXTURES
 from simbench.kernels.regression import problem, smooth
 from simbench.kernels.regression.shape import LOG_VARIANCE
+from simbench.study.loading import load_scenario
+from simbench.study.parts import PartWriter
+from simbench.study.plan import Computed
+from simbench.study.worker import as_results
 
-_CALLS = 2000
+_CALLS, _STORED = 2000, 20_000
 
 
 @numba.njit(_nrt=False)
@@ -57,20 +63,29 @@ def _nig_arguments() -> tuple:
     return y, MIXTURES[0], theta, likelihood.new_scratch(), np.empty(likelihood.SUMS)
 
 
+def _parquet_seconds(scenario: dict, computed: Computed) -> float:
+    loaded = load_scenario(scenario)
+    results = as_results(loaded, loaded.cells[0], computed, {})
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: PartWriter(Path(folder), 1, {}, "benchmark").add(results)) / _STORED
+
+
 def _split(name: str, scenario: dict, passes: Callable, arguments: tuple) -> None:
     plan = plan_of(scenario)
     count = 500_000 // plan.generator.values_per_replicate
     block, estimator = plan.generator.draw(0, count), plan.estimators["ours"]
     iterations = estimator.fit(block)[0].iterations.mean()
+    (computed,) = plan.compute(["ours"], 0, _STORED)
     timings = in_turns(
         lambda: replicate_seconds(scenario),
         lambda: seconds(lambda: plan.generator.draw(0, count)) / count,
         lambda: seconds(lambda: estimator.fit(block)) / count,
         lambda: seconds(lambda: passes(*arguments, _CALLS)) / _CALLS,
+        lambda: _parquet_seconds(scenario, computed),
     )
-    whole, draw, fit, one_pass = timings.min(axis=1)
+    whole, draw, fit, one_pass, parquet = timings.min(axis=1)
     floor = f"{iterations:.1f} × {shown(one_pass)} = {shown(iterations * one_pass)}"
-    row(name, shown(whole), shown(draw), shown(fit), floor, shown(whole - draw - fit))
+    row(name, shown(whole), shown(draw), shown(fit), floor, shown(parquet))
 
 
 def stages() -> None:
@@ -80,7 +95,7 @@ def stages() -> None:
         "Draw",
         "Start, fit, standard errors",
         "Floor of the fit",
-        "Parquet and the rest",
+        "Parquet",
     )
     _split("GN regression, n = 200, s = 3", regression(3, known=["s"]), _gn_passes, _gn_arguments())
     _split("NIG, n = 702", returns("nig"), _nig_passes, _nig_arguments())

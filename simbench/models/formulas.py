@@ -1,5 +1,7 @@
 """Design matrices from formulas, for pandas and Polars frames and for mappings of columns."""
 
+import ast
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,8 @@ from formulaic.errors import DataMismatchWarning
 from simbench.arrays import Floats, Ints
 from simbench.errors import InputError, unknown
 from simbench.models.inputs import Observations, require_finite
+
+_TYPES = {"float", "int", "str", "bool"}  # as in x.astype(float)
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,32 @@ def _parse(mean: str, scale: str | None) -> tuple[Any, Any, Any]:
 
 
 def _variables(*formulas: Any) -> tuple[str, ...]:
+    """The columns used. Formulaic's own list misses those inside `poly`, and any named like `exp`."""
+    names: set[str] = set()
     with _explained("The formula cannot be read"):
-        return tuple(sorted({str(name) for formula in formulas for name in formula.required_variables}))
+        for factor in (factor for formula in formulas for term in formula for factor in term.factors):
+            if factor.eval_method.value == "lookup":
+                names.add(factor.expr)
+            elif factor.eval_method.value == "python":
+                names.update(_columns_in(factor.expr))
+    return tuple(sorted(names))
+
+
+def _columns_in(code: str) -> set[str]:
+    """Quoted names, and the plain ones that are neither called nor a namespace such as `np`."""
+    nodes = list(ast.walk(ast.parse(re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", code))))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    quoted = {ast.literal_eval(call.args[0]) for call in calls if ast.unparse(call.func) == "Q"}
+    others = [call.func for call in calls]
+    others += [
+        n.value for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) in ("np", "contr")
+    ]
+    return quoted | {node.id for node in nodes if isinstance(node, ast.Name) and node not in others} - _TYPES
+
+
+def _terms(matrix: Any) -> tuple[str, ...]:
+    """Whole numbers are held as floats, but as factor levels they read better without the decimal."""
+    return tuple(re.sub(r"(?<=\d)\.0\]", "]", str(name)) for name in matrix.columns)
 
 
 def columns_needed(mean: str, scale: str | None) -> tuple[str, ...]:
@@ -133,7 +161,7 @@ def from_formulas(data: Any, mean: str, scale: str | None, rows: Ints | None = N
         str(y.columns[0]),
         X.to_numpy(float),
         Z.to_numpy(float),
-        tuple(map(str, X.columns)),
-        tuple(map(str, Z.columns)),
+        _terms(X),
+        _terms(Z),
         Formulas(X.model_spec, Z.model_spec, _variables(*parts[1:])),
     )

@@ -16,7 +16,7 @@ Dimensions = tuple[str, ...]
 Levels = tuple[Any, ...]
 
 OWN_DIMENSIONS = ("estimator", "parameter")
-WITHOUT_TRUTH = ("mean", "emp_se")  # what can be said of a parameter that has no true value
+WITHOUT_TRUTH = ("mean_estimate", "emp_se")  # what can be said of a parameter that has no true value
 _MOST_LEVELS_ACROSS = 12
 
 

@@ -23,7 +23,15 @@ from simbench.study.usercode import UserFunction, is_reference
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 _log = logging.getLogger("simbench")
-_RESERVED = {*COLUMNS, "n_ok", "n_boundary", "n_failed", "crlb"}
+_RESERVED = {
+    *COLUMNS,
+    *MEASURES,
+    *(f"{name}_mcse" for name in MEASURES),
+    "n_ok",
+    "n_boundary",
+    "n_failed",
+    "crlb",
+}
 
 
 def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scenario:

@@ -25,7 +25,7 @@ MEASURES = {
     "rel_bias": "Relative bias",
     "model_se_rel_error": "Relative error of model SE",
     "be_coverage": "Bias-eliminated coverage",
-    "mean": "Mean",
+    "mean_estimate": "Mean",
 }
 Z_95 = 1.959963984540054
 
@@ -44,7 +44,7 @@ def measure(
     with np.errstate(all="ignore"):
         found = dict(_of_estimates(_present(estimate), np.float64(truth)))
         found |= _of_errors(
-            estimate, se, np.float64(truth), found.get("mean", _NONE)[0], found.get("emp_se", _NONE)
+            estimate, se, np.float64(truth), found.get("mean_estimate", _NONE)[0], found.get("emp_se", _NONE)
         )
         if reference is not None:
             found["rel_efficiency"] = _efficiency(reference, estimate - truth)
@@ -98,7 +98,7 @@ def _of_estimates(estimates: Floats, truth: float) -> Iterator[tuple[str, Measur
     if not count:
         return
     mean, mcse = _mean(estimates)
-    yield "mean", (mean, mcse)
+    yield "mean_estimate", (mean, mcse)
     if count > 1:
         # From the variance of the squares, so that it holds for estimators with heavy tails too.
         variance, variance_mcse = _mean((estimates - mean) ** 2)

@@ -22,7 +22,7 @@ from simbench.study.scenario import Scenario
 from simbench.study.schedule import Backlog, Pacer
 from simbench.study.shards import Shard
 from simbench.study.store import REPLICATES, Store
-from simbench.study.trial import BYTES_PER_ROW, Trial, run_trial
+from simbench.study.trial import BYTES_PER_ROW, Trial, run_trial, stored_pace
 from simbench.study.worker import Chunk, Job
 from simbench.text import duration
 
@@ -76,7 +76,7 @@ def _require_space(folder: Path, chunks: list[Chunk], widths: Widths) -> None:
 
 
 def _trial_in_worker(job: Job, names: list[str]) -> Trial:
-    return run_trial(worker.open_session(job).scenario, names, _TRIAL_SECONDS)
+    return run_trial(worker.open_session(job).scenario, names)
 
 
 class _Run:
@@ -124,13 +124,14 @@ class _Run:
         return self.store
 
     def _try_in_pool(self, pool: Pool, job: Job, names: list[str]) -> Trial:
+        proven = stored_pace(self.store)
         while True:
             try:
-                (trial,) = pool.map(_trial_in_worker, [(job, names)])
+                (trial,) = pool.map(_trial_in_worker, [(job, [name for name in names if name not in proven])])
             except WorkerDied:
                 self._note_death("trial", "the trial of the first replicates")
             else:
-                return trial
+                return replace(trial, pace=proven | trial.pace)
 
     def _compute(self, pool: Pool, job: Job, pacer: Pacer, progress: Progress) -> bool:
         """Round after round, until nothing is missing (True) or time is up. The parts say what is done."""

@@ -51,7 +51,7 @@ def _precise_enough(store: Store, cell: Cell, estimators: list[str], rule: StopR
             fits = store.fits(cell.id, estimator, parameter)
             measured = measure(fits.estimate[:count], fits.se[:count], fits.truth)
             value, mcse = measured[rule.measure]
-            if math.isnan(value) and not math.isnan(measured["mean"][1]):
+            if math.isnan(value) and not math.isnan(measured["mean_estimate"][1]):
                 continue  # it has estimates, but no truth or no standard error for this measure
             if rule.measure in ("coverage", "power", "be_coverage") and mcse == 0:
                 mcse = 1 / count  # a share of 0 or 1 is no more certain than one miss would make it

@@ -1,12 +1,14 @@
 """A short trial of a scenario: it compiles the kernels, finds code that cannot work, and times the rest."""
 
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
 from simbench.study.plan import CellPlan
 from simbench.study.scenario import Cell, Scenario
+from simbench.study.store import Store
 
 BYTES_PER_ROW = 18  # an estimate and its standard error; the other columns compress to almost nothing
 ROW_OVERHEAD = 30  # what a fit costs apart from its data, in rows
@@ -41,8 +43,11 @@ def _spread(cells: list[Cell], count: int) -> list[Cell]:
     return list({cell.id: cell for cell in [*chosen, *by_model.values()]}.values())
 
 
-def run_trial(scenario: Scenario, estimators: list[str], seconds: float) -> Trial:
-    """Raises InputError if an estimator fails on all its first replicates. Timing takes about `seconds`."""
+def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -> Trial:
+    """Raises InputError if an estimator fails on all its first replicates.
+
+    Timing takes about `seconds` more; with 0 it rests on one replicate.
+    """
     plans = [
         CellPlan(scenario, cell) for cell in _spread(scenario.cells, _CELLS if seconds < 1 else 3 * _CELLS)
     ]
@@ -53,7 +58,7 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float) -> Tria
             parameter for parameter in names[name] if parameter not in plan.estimators[name].truth
         ]:
             without_truth[name] = missing
-        if scenario.functions and first_seconds > seconds:  # slow code: one replicate is all that it is worth
+        if not seconds or (scenario.functions and first_seconds > seconds):
             pace[name] = first_seconds / (plan.cell.n + ROW_OVERHEAD)
         else:
             pace[name] = _pace(plans, name, min(scenario.replicates, 200), seconds / len(estimators))
@@ -66,6 +71,19 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float) -> Tria
             if parameter not in known:
                 raise unknown("parameter", parameter, known, "in [stop]")
     return Trial(pace, names, without_truth)
+
+
+def stored_pace(store: Store) -> dict[str, float]:
+    """As `Trial.pace`, for the estimators that have worked already and so need no trial."""
+    segments = defaultdict(list)
+    for cell in store.scenario.cells:
+        for name in store.estimators:
+            segments[name] += [(cell, piece.segment) for piece in store.pieces(cell.id, name)]
+    return {
+        name: sum(s.seconds for _, s in own) / sum((s.stop - s.start) * (c.n + ROW_OVERHEAD) for c, s in own)
+        for name, own in segments.items()
+        if any(sum(s.statuses) > s.statuses[FAILED] for _, s in own)
+    }
 
 
 def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, tuple[str, ...], float]:

@@ -134,7 +134,7 @@ def run_task(job: Job, chunks: list[Chunk]) -> Finished:
                 session.plans.popitem(last=False)
         plan, bounds = session.plans[chunk.cell.id]
         for computed in plan.compute(chunk.estimators, chunk.start, chunk.stop, until):
-            new = _results(session.scenario, chunk.cell, computed, bounds[computed.estimator.spec.name])
+            new = as_results(session.scenario, chunk.cell, computed, bounds[computed.estimator.spec.name])
             results, rows = results + new, rows + sum(result.segment.rows for result in new)
     _exit_if_orphaned()
     if session.writer:
@@ -144,7 +144,7 @@ def run_task(job: Job, chunks: list[Chunk]) -> Finished:
     )
 
 
-def _results(scenario: Scenario, cell: Cell, computed: Computed, bound: dict[str, float]) -> list[Result]:
+def as_results(scenario: Scenario, cell: Cell, computed: Computed, bound: dict[str, float]) -> list[Result]:
     spec, truth, results = computed.estimator.spec, computed.estimator.truth, []
     pace = computed.seconds / sum(len(outcome.status) for outcome in computed.outcomes)
     for outcome in computed.outcomes:

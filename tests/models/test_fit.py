@@ -54,6 +54,18 @@ def test_formulas_on_any_frame_equal_a_design_by_hand(frame):
     np.testing.assert_allclose(fit.predict(new).sd, by_hand.predict().sd[:2], rtol=1e-8)
 
 
+@pytest.mark.parametrize("name", ["exp", "scale", "C", "x.1", "größe"])
+@pytest.mark.parametrize(
+    "terms", ["`{0}` + np.square(`{0}`)", "poly(`{0}`, 2)", "standardize(`{0}`) + I(`{0}`**2)"]
+)
+def test_any_column_name_works_in_any_transform(name, terms):
+    x, y = MARIETTA.crsp, MARIETTA.marietta
+    fit = simbench.fit("normal-regression", data={name: x, "y": y}, mean="y ~ " + terms.format(name))
+    np.testing.assert_allclose(
+        fit.predict({name: [0.01, 0.2]}).mean, np.polyval(np.polyfit(x, y, 2), [0.01, 0.2])
+    )
+
+
 def test_prediction_intervals_cover_new_rows():
     fit, new = simbench.fit("normal-regression", data=shops(3000), **SHOPS), shops(20_000, seed=1)
     band = fit.predict(new, level=0.9)

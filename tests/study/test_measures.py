@@ -27,7 +27,7 @@ def test_values_follow_their_definitions():
         "rel_bias": t.mean() / 2 - 1,
         "model_se_rel_error": model_se / t.std(ddof=1) - 1,
         "be_coverage": np.mean(abs(t - t.mean()) <= half),
-        "mean": t.mean(),
+        "mean_estimate": t.mean(),
     }
     assert {name: value for name, (value, _) in measure(t, se, 2.0, rival).items()} == pytest.approx(expected)
 
@@ -44,5 +44,8 @@ def test_a_missing_value_leaves_only_the_measures_that_need_it():
     measured = measure(np.array([1, 2, 6, np.nan]), np.array([np.nan, 1, 1, np.nan]), 2.0)
     assert measured["bias"][0] == 1 and measured["coverage"][0] == 0.5
     without_truth = measure(np.array([1.0, 3]), np.full(2, np.nan), np.nan)
-    assert [name for name, (value, _) in without_truth.items() if not np.isnan(value)] == ["emp_se", "mean"]
+    assert [name for name, (value, _) in without_truth.items() if not np.isnan(value)] == [
+        "emp_se",
+        "mean_estimate",
+    ]
     assert np.isnan(list(measure(np.full(3, np.nan), np.full(3, np.nan), 1.0).values())).all()

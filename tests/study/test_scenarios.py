@@ -37,6 +37,7 @@ def test_bundled_scenarios_are_valid(name):
         ({"sweep": {"n": [10_000_001]}}, "limit of 10 million"),
         ({"sweep": {"n": range(3, 1004), "mu": range(100)}}, "limit is 100,000"),
         ({"sweep": {"n": [10], "contamination.rate": [2], "contamination.mu": [5]}}, "from 0 to 1"),
+        ({"sweep": {"n": [10], "power": [1]}}, "results have a column of that name"),
         ({"cases": [{"n": 5}]}, "both in"),
         ({"replicates": 10**15}, "free disk"),
         ({"name": "../outside"}, "one folder name"),

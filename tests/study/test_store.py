@@ -215,7 +215,7 @@ def test_format_1_opens_whole_and_can_be_extended(tmp_path):
     )
     usable = expected[expected.status.isin(["ok", "boundary"])]
     means = usable.groupby(["n", "link", "estimator", "parameter"], sort=False).estimate.mean()
-    np.testing.assert_allclose(column(study.summary(), "mean"), means)
+    np.testing.assert_allclose(column(study.summary(), "mean_estimate"), means)
     assert not study.status().partial and "unlucky" in study.status().failures[0].cause
     assert study.report().is_file()
 

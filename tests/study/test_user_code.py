@@ -111,6 +111,18 @@ def test_careless_callables_keep_the_invariant(tmp_path):
     assert run(study, tmp_path / "b", jobs=2).replicates().equals(whole.replicates())
 
 
+def test_an_extension_calls_user_code_only_for_new_replicates(tmp_path):
+    def logged(data):
+        with (tmp_path / "calls").open("a") as log:
+            log.write(".")
+        return {"mu": data.mean()}
+
+    run(scenario(estimators=[{"model": logged}]), tmp_path / "out")
+    (tmp_path / "calls").unlink()
+    run(scenario(estimators=[{"model": logged}], replicates=45), tmp_path / "out")
+    assert len((tmp_path / "calls").read_text()) == 2 * 5
+
+
 def test_a_changed_closure_is_refused(tmp_path):
     def trimmed(share):
         return {"name": "q", "model": lambda data: {"mu": np.quantile(data, share)}}
