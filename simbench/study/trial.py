@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
+from simbench.study.parts import Segment
 from simbench.study.plan import CellPlan
 from simbench.study.scenario import Cell, Scenario
 from simbench.study.store import Store
@@ -75,7 +76,7 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
 
 def stored_pace(store: Store) -> dict[str, float]:
     """As `Trial.pace`, for the estimators that have worked already and so need no trial."""
-    segments = defaultdict(list)
+    segments: dict[str, list[tuple[Cell, Segment]]] = defaultdict(list)
     for cell in store.scenario.cells:
         for name in store.estimators:
             segments[name] += [(cell, piece.segment) for piece in store.pieces(cell.id, name)]
