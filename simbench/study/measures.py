@@ -47,7 +47,7 @@ def measure(
             estimate, se, np.float64(truth), found.get("mean_estimate", _NONE)[0], found.get("emp_se", _NONE)
         )
         if reference is not None:
-            found["rel_efficiency"] = _efficiency(reference, estimate - truth)
+            found["rel_efficiency"] = _efficiency(reference, estimate, truth)
     results = {name: found.get(name, _NONE) for name in MEASURES}
     return {
         name: _NONE if math.isnan(value) else (float(value), float(mcse))
@@ -145,19 +145,18 @@ def _covers(estimate: Floats, se: Floats, value: float) -> np.ndarray:
     return np.abs(distance, out=distance) <= se
 
 
-def _efficiency(reference: Floats, errors: Floats) -> Measured:
-    """The ratio of MSEs over the replicates that both have; the delta method keeps their correlation.
+def _efficiency(reference: Floats, estimate: Floats, truth: float) -> Measured:
+    """The ratio of MSEs over the replicates that both have; the delta method keeps their correlation."""
+    shared = min(len(reference), len(estimate))
 
-    Overwrites `errors`.
-    """
-    shared = min(len(reference), len(errors))
-    reference, errors = reference[:shared], errors[:shared]
-    theirs, own = _present(reference, errors) ** 2, _present(errors, reference)
-    own *= own
-    if not len(own):
-        return _NONE
-    own_mse = own.mean()
-    ratio = theirs.mean() / own_mse
-    own *= ratio
-    theirs -= own
-    return ratio, _mean(theirs)[1] / own_mse
+    def squared_errors() -> Iterator[tuple[Floats, Floats]]:
+        for start in range(0, shared, _PIECE):
+            piece = slice(start, min(start + _PIECE, shared))
+            theirs, own = reference[piece], estimate[piece] - truth
+            yield _present(theirs, own) ** 2, _present(own, theirs) ** 2
+
+    sums = [(len(own), theirs.sum(), own.sum()) for theirs, own in squared_errors()]
+    count, their_sum, own_sum = np.sum([(0.0, 0.0, 0.0), *sums], axis=0)
+    ratio = their_sum / own_sum
+    spread = sum(np.sum((theirs - ratio * own) ** 2) for theirs, own in squared_errors())
+    return ratio, np.sqrt(spread * count / (count - 1)) / own_sum if count > 1 else math.nan

@@ -20,7 +20,7 @@ from simbench.study.scenario import Scenario, describe
 
 REPLICATES = "replicates"
 ABSENT = -1  # in place of a status code: the replicate is not stored
-_CACHED_BYTES = 100e6
+_CACHED_BYTES = 64e6
 
 Footers = dict[tuple[Path, int], Footer]  # by path and size
 

@@ -40,6 +40,16 @@ def test_each_mcse_is_the_spread_of_its_measure_over_studies():
         assert np.sqrt(np.mean(mcses**2)) == pytest.approx(values.std(), rel=0.08), name
 
 
+def test_long_arrays_with_gaps_are_summed_whole():
+    t, se, rival = sample(np.random.default_rng(2), 200_001)
+    t[::7], rival = np.nan, rival[:-5]
+    measured, both = measure(t, se, 2.0, rival), ~np.isnan(t[:-5])
+    assert measured["bias"][1] == pytest.approx(np.nanstd(t, ddof=1) / np.sqrt(np.sum(~np.isnan(t))))
+    assert measured["rel_efficiency"][0] == pytest.approx(
+        np.sum(rival[both] ** 2) / np.sum((t[:-5][both] - 2) ** 2)
+    )
+
+
 def test_a_missing_value_leaves_only_the_measures_that_need_it():
     measured = measure(np.array([1, 2, 6, np.nan]), np.array([np.nan, 1, 1, np.nan]), 2.0)
     assert measured["bias"][0] == 1 and measured["coverage"][0] == 0.5
