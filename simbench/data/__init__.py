@@ -1,11 +1,11 @@
 """Reads users' data files, and holds the bundled data sets."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simbench.data.datasets import DATASETS, Dataset
 from simbench.data.encoding import decode_text
 from simbench.data.options import ReadOptions
+from simbench.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from simbench.data.source import read_table
@@ -16,8 +16,4 @@ __all__ = ["DATASETS", "Dataset", "Frame", "ReadOptions", "Series", "Table", "de
 # These need NumPy and Arrow, which `simbench --help` has no time to import.
 LAZY_MODULES = {"read_table": "source", "Frame": "table", "Series": "table", "Table": "table"}
 
-
-def __getattr__(name: str) -> Any:
-    if name not in LAZY_MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{LAZY_MODULES[name]}"), name)
+__getattr__ = lazy_attributes(__name__, LAZY_MODULES)

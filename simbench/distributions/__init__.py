@@ -1,7 +1,8 @@
 """Frozen distributions in SciPy's manner. A family's module is imported when it is first asked for."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from simbench.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from simbench.distributions.gamma_normal import GammaLogNormal, GammaNormal
@@ -37,11 +38,7 @@ _HOMES = {
     "GHT": "half_t",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_attributes(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,8 @@
 """Special functions that stay accurate where SciPy's underflow or overflow."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from simbench.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from simbench.special.bessel import log_bessel_k
@@ -11,11 +12,7 @@ __all__ = ["generalized_erf", "log_bessel_k"]
 
 _HOMES = {"generalized_erf": "erf", "log_bessel_k": "bessel"}
 
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_attributes(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

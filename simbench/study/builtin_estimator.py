@@ -12,7 +12,6 @@ from simbench.kernels import status
 from simbench.models import inputs, tail_risk
 from simbench.models.base import Batch, Layout, Settings
 from simbench.models.registry import get_model
-from simbench.models.result import LEVEL
 from simbench.models.spec import Option, resolve
 from simbench.study.estimator import Estimator
 from simbench.study.generators import (
@@ -25,7 +24,7 @@ from simbench.study.scenario import SAME_MODEL, EstimatorSpec, Scenario
 
 STUDY_OPTIONS = (
     Option("start", "where the search begins", "data", ("data", "truth")),
-    Option("levels", "also estimate VaR and ES at these levels", [], domain=LEVEL, depth=1),
+    Option("levels", "also estimate VaR and ES at these levels", [], domain=tail_risk.LEVEL, depth=1),
 )
 _FORMS = {
     "sample": "a sample",
