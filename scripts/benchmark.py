@@ -23,7 +23,7 @@ SECTIONS = {
 def main(wanted: list[str]) -> None:
     if set(wanted) - SECTIONS.keys():
         sys.exit(__doc__)
-    from simbench.study.manifest import Environment
+    from simbench.study.store.manifest import Environment
 
     environment = Environment.current()
     print(f"{environment.cpu}, {os.cpu_count()} cores")

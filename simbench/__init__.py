@@ -3,19 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from simbench import moved
 from simbench.errors import InputError
+from simbench.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simbench.api import Study, load, run
-    from simbench.models.fitting import fit
-    from simbench.models.result import Fit
+    from simbench.fitting.api import fit
+    from simbench.fitting.result import Fit
 
-__version__ = "0.1.0"
 __all__ = ["Fit", "InputError", "Study", "fit", "load", "run"]
 
 # Loaded on first use, so that `simbench --help` does not wait for NumPy and Numba.
-_HOMES = {"Study": "api", "load": "api", "run": "api", "fit": "models.fitting", "Fit": "models.result"}
+_HOMES = {"Study": "api", "load": "api", "run": "api", "fit": "fitting.api", "Fit": "fitting.result"}
 _SUBMODULES = ("data", "distributions", "risk", "special")
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -6,17 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simbench.study.shards import Shard
-from simbench.study.store import Store
+from simbench.study.run.shards import Shard
+from simbench.study.store.reader import Store
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from simbench.report.layout import Names
     from simbench.report.summary import Row
-    from simbench.study.loading import ScenarioSource
-    from simbench.study.replay import Replay
-    from simbench.study.state import State
+    from simbench.study.run.replay import Replay
+    from simbench.study.scenario.loading import ScenarioSource
+    from simbench.study.store.completion import State
 
 RESULTS = Path("results")
 
@@ -62,7 +62,7 @@ class Study:
 
     @cached_property
     def _state(self) -> "State":
-        from simbench.study.state import study_state
+        from simbench.study.store.completion import study_state
 
         return study_state(self.store)
 
@@ -70,7 +70,7 @@ class Study:
         self, cell: Mapping[str, Any] | None, replicate: int, estimator: str | None = None
     ) -> "Replay":
         """Regenerate and refit one replicate. This runs the user code that the study holds."""
-        from simbench.study.replay import replay
+        from simbench.study.run.replay import replay
 
         return replay(self.store, cell or {}, replicate, estimator)
 
@@ -122,8 +122,8 @@ def run(
     be a function. The other arguments are the flags of `simbench run`; `max_time` may also be in seconds.
     A shard writes the report only if it completes the study.
     """
-    from simbench.study.loading import load_scenario
-    from simbench.study.runner import RunOptions, run_study
+    from simbench.study.run.runner import RunOptions, run_study
+    from simbench.study.scenario.loading import load_scenario
     from simbench.text import seconds_in
 
     limit = None if max_time is None else seconds_in(str(max_time))

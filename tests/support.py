@@ -9,8 +9,8 @@ import numpy as np
 import simbench
 from simbench.models.base import Settings
 from simbench.models.registry import get_model
-from simbench.study.loading import load_scenario
-from simbench.study.plan import CellPlan
+from simbench.study.compute.plan import CellPlan
+from simbench.study.scenario.loading import load_scenario
 
 COMMAND = [sys.executable, "-m", "simbench"]
 PAPER = {"model": "gn-regression", "beta": [1.0, 0.7, 0.5], "gamma": [-0.5, 0.3, 0.2]}

@@ -9,8 +9,8 @@ import numpy as np
 
 import simbench
 from simbench.arrays import Floats
-from simbench.study.loading import load_scenario
-from simbench.study.plan import CellPlan
+from simbench.study.compute.plan import CellPlan
+from simbench.study.scenario.loading import load_scenario
 
 BETA, GAMMA = [1.0, 0.7, 0.5], [-0.5, 0.3, 0.2]
 CHEVRON_NIG = {"alpha": 0.9314, "beta": -0.2437, "delta": 1.7343, "mu": 0.5581}

@@ -27,10 +27,10 @@ from simbench.kernels.nwig import likelihood
 from simbench.kernels.nwig.mixture import MIXTURES
 from simbench.kernels.regression import problem, smooth
 from simbench.kernels.regression.shape import LOG_VARIANCE
-from simbench.study.loading import load_scenario
-from simbench.study.parts import PartWriter
-from simbench.study.plan import Computed
-from simbench.study.worker import as_results
+from simbench.study.compute.plan import Computed
+from simbench.study.run.worker import as_results
+from simbench.study.scenario.loading import load_scenario
+from simbench.study.store.parquet_files import PartWriter
 
 _CALLS, _STORED = 2000, 20_000
 

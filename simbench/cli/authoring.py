@@ -17,7 +17,7 @@ _TIMING_SECONDS = 1.0
 
 def new(name: Annotated[str, typer.Argument(help="The study's name; NAME.toml is written.")]) -> None:
     """Write a commented scenario that runs as it is."""
-    from simbench.study.scenario import check_name
+    from simbench.study.scenario.definition import check_name
 
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
     check_name(path.stem)
@@ -38,12 +38,12 @@ def check(
 ) -> None:
     """Validate a scenario, list its cells, and estimate time and disk from a short trial."""
     from simbench.api import RESULTS
-    from simbench.study.backends import available_cores
-    from simbench.study.canonical import label
-    from simbench.study.folder import require_space
-    from simbench.study.loading import load_scenario
-    from simbench.study.plan import check_cells
-    from simbench.study.trial import BYTES_PER_ROW, run_trial
+    from simbench.study.compute.plan import check_cells
+    from simbench.study.run.backends import available_cores
+    from simbench.study.run.pilot import BYTES_PER_ROW, run_trial
+    from simbench.study.run.preparation import require_space
+    from simbench.study.scenario.canonical import label
+    from simbench.study.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario, replicates)
     widths, cells = check_cells(loaded), loaded.cells
@@ -76,9 +76,9 @@ def list_all() -> None:
     from simbench.data import DATASETS
     from simbench.models.registry import MODEL_NAMES, get_model
     from simbench.models.spec import Option
-    from simbench.study.builtin_estimator import STUDY_OPTIONS
-    from simbench.study.bundled import bundled_scenarios
-    from simbench.study.canonical import label
+    from simbench.study.compute.builtin_estimator import STUDY_OPTIONS
+    from simbench.study.scenario.bundled import bundled_scenarios
+    from simbench.study.scenario.canonical import label
 
     def entry(name: str, text: str, indent: int) -> None:
         lead = f"{' ' * indent}{name} ".ljust(28)

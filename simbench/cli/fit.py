@@ -14,8 +14,8 @@ from simbench.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from simbench.data import Table
+    from simbench.fitting.inputs import Observations
     from simbench.models.base import Model
-    from simbench.models.inputs import Observations
 
 
 @with_reading_flags
@@ -40,8 +40,8 @@ def fit(
 ) -> None:
     """Fit models to a data file."""
     from simbench.data import read_table
-    from simbench.models.display import ranking_text
-    from simbench.models.fitting import fit_observations, require_matching_input
+    from simbench.fitting.api import fit_observations, require_matching_input
+    from simbench.fitting.display import ranking_text
     from simbench.models.registry import get_model
 
     models = [get_model(name) for name in comma_list(model, "--model")]
@@ -65,7 +65,7 @@ def fit(
     as_text = "\n\n".join([each.summary() for each in fits] + ([ranking_text(fits)] if len(fits) > 1 else []))
     print(as_json if json else as_text)
     if out is not None:
-        from simbench.models.plots import plot_fits
+        from simbench.fitting.plots import plot_fits
         from simbench.plotting import save
 
         out.mkdir(parents=True, exist_ok=True)
@@ -90,7 +90,7 @@ def _observations(
 ) -> "Observations":
     import numpy as np
 
-    from simbench.models.inputs import from_arrays, to_numbers
+    from simbench.fitting.inputs import from_arrays, to_numbers
 
     if model.kind in ("sample", "lifetime"):
         series = table.series(column, prices)
@@ -106,7 +106,7 @@ def _observations(
         )
         return replace(from_arrays(model, values, rows=frame.rows), response=", ".join(frame.columns))
 
-    from simbench.models.formulas import columns_needed, from_formulas
+    from simbench.fitting.formulas import columns_needed, from_formulas
 
     frame = table.frame(columns_needed(mean, scale))
     output.notes(frame.notes)

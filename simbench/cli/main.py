@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-import simbench
 from simbench.cli import output
 from simbench.cli.authoring import check, list_all, new
 from simbench.cli.fit import fit
@@ -18,6 +17,7 @@ from simbench.cli.risk import risk
 from simbench.cli.run import run
 from simbench.cli.stored import replay, status
 from simbench.errors import InputError, RunError
+from simbench.version import __version__
 
 # Plain help: importing Rich for it would double the wait.
 app = typer.Typer(
@@ -30,7 +30,7 @@ app.command("list")(list_all)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"simbench {simbench.__version__}")
+        print(f"simbench {__version__}")
         raise typer.Exit
 
 

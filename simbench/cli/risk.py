@@ -31,9 +31,9 @@ def risk(
 ) -> None:
     """Estimate value at risk and expected shortfall, and backtest them."""
     from simbench.data import read_table
-    from simbench.models.assessment import MODELS
-    from simbench.models.inputs import Observations
+    from simbench.fitting.inputs import Observations
     from simbench.risk import assess, figures, notes, summary, write_forecasts
+    from simbench.risk.assessment import MODELS
 
     series = read_table(file, reading).series(column, prices, chronological=True)
     output.notes(series.notes)

@@ -11,7 +11,7 @@ from simbench.cli.arguments import assignments
 from simbench.text import aligned, duration, number, printable
 
 if TYPE_CHECKING:
-    from simbench.study.replay import Refit
+    from simbench.study.run.replay import Refit
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")]
 _MOST_CAUSES, _MOST_ITERATIONS = 20, 60
@@ -22,9 +22,9 @@ def status(
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what is done and left, also while a run is going."""
-    from simbench.study.locks import active_runs
-    from simbench.study.state import study_state
-    from simbench.study.store import Store
+    from simbench.study.run.locks import active_runs
+    from simbench.study.store.completion import study_state
+    from simbench.study.store.reader import Store
 
     store, runs = Store.open(folder), active_runs(folder)
     state, workers = study_state(store), sum(run.workers for run in runs)
@@ -66,8 +66,8 @@ def replay(
 ) -> None:
     """Regenerate one replicate, refit it and compare with the stored rows. Runs the study's user code."""
     from simbench.api import Study
-    from simbench.study.manifest import Environment
-    from simbench.study.store import Store
+    from simbench.study.store.manifest import Environment
+    from simbench.study.store.reader import Store
 
     study = Study(Store.open(folder, verify=False))
     replayed = study.replay(assignments([cell] if cell else [], "--cell"), replicate, estimator)

@@ -6,15 +6,13 @@ so the mass cannot be missed however narrow or distant it is. Arguments are thos
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simbench.arrays import Floats, Ints
+from simbench.distributions.law import Law
 from simbench.special.logspace import LOG_HALF, Tails, log_complement
-
-if TYPE_CHECKING:
-    from simbench.distributions.base import Distribution
 
 _MOST_INTEGRALS_AT_ONCE = 256  # each may take thousands of points
 
@@ -43,7 +41,7 @@ def integrate(integrand: Callable[[Floats, Ints], Floats], length: Floats) -> Fl
 class _Coordinate:
     """A coordinate t on the whole line, in which the bulk lies near 0 and the tails fall quickly."""
 
-    def __init__(self, law: "Distribution", size: int) -> None:
+    def __init__(self, law: Law, size: int) -> None:
         self.end, self.centre, width = (np.full(size, value) for value in (law._support()[0], *law._bulk()))
         self.bounded = np.isfinite(self.end)
         self.width = np.where(self.bounded, np.log1p(width / (self.centre - self.end)), width)
@@ -60,7 +58,7 @@ class _Coordinate:
         return x, log_slope + np.where(self.bounded[i], log_distance, 0.0)
 
 
-def log_tails(law: "Distribution", x: Floats) -> Tails:
+def log_tails(law: Law, x: Floats) -> Tails:
     coordinate = _Coordinate(law, x.size)
     start = coordinate.of(x)
 
@@ -85,7 +83,7 @@ def log_tails(law: "Distribution", x: Floats) -> Tails:
     return np.where(outwards < 0, smaller, other), np.where(outwards < 0, other, smaller)
 
 
-def quantile(law: "Distribution", log_p: Floats, upper: bool) -> Floats:
+def quantile(law: Law, log_p: Floats, upper: bool) -> Floats:
     from scipy.optimize.elementwise import bracket_root, find_root
 
     coordinate = _Coordinate(law, log_p.size)
@@ -101,9 +99,7 @@ def quantile(law: "Distribution", log_p: Floats, upper: bool) -> Floats:
     return coordinate.point(root, index)[0]
 
 
-def partial_moment(
-    law: "Distribution", order: Floats, centre: Any = 0.0, unit: Any = 1.0, level: Any = 1.0
-) -> Floats:
+def partial_moment(law: Law, order: Floats, centre: Any = 0.0, unit: Any = 1.0, level: Any = 1.0) -> Floats:
     """E[((X - centre)/unit)^order | X < ppf(level)], over t = -log(tail probability) on either side."""
     centre, unit, level, below, above = (
         np.full(order.size, value) for value in (centre, unit, level, *law._log_split())
@@ -127,7 +123,7 @@ def partial_moment(
     return lower_part + side(True, above, above - np.log1p(-level))
 
 
-def central_stats(law: "Distribution", mean: Floats) -> Floats:
+def central_stats(law: Law, mean: Floats) -> Floats:
     """Variance, skewness and excess kurtosis, as the rows of an array."""
     orders = np.arange(1.0, 5.0)[:, None] * np.ones(mean.size)
     k, i = np.nonzero(law._has_moment(orders) & np.isfinite(orders * mean))

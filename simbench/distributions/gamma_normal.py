@@ -9,8 +9,8 @@ from scipy.special import gammaln, logsumexp
 
 from simbench.arrays import Floats, Words
 from simbench.distributions.generalized_normal import ExponentialPower
-from simbench.distributions.order import checked_order, log_stretch, power_of
-from simbench.distributions.positive import PositiveDistribution
+from simbench.distributions.log_moments import PositiveDistribution
+from simbench.distributions.order_power import checked_order, log_stretch, power_of
 from simbench.special.arguments import finite, positive
 from simbench.special.logspace import LOG_HALF, Tails, log_complement
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from simbench.arrays import Floats, Words
-from simbench.distributions.positive import PositiveDistribution
-from simbench.kernels.half_t_draws import half_t_rows
+from simbench.distributions.log_moments import PositiveDistribution
+from simbench.kernels.half_t.draws import half_t_rows
 from simbench.kernels.streams import sampler_work
 from simbench.special import incomplete_gamma, student
 from simbench.special.arguments import positive

@@ -9,8 +9,8 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaln
 
 from simbench.arrays import Floats
-from simbench.distributions.order import checked_order, log_stretch, power_of
-from simbench.distributions.positive import PositiveDistribution
+from simbench.distributions.log_moments import PositiveDistribution
+from simbench.distributions.order_power import checked_order, log_stretch, power_of
 from simbench.distributions.sampling import sample_shape, streams_from
 from simbench.distributions.scatter import scatter_factor
 from simbench.errors import InputError

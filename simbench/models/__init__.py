@@ -1,1 +1,5 @@
-"""Models: for each its parameters, generator, estimator and information; fits of users' data."""
+"""The `Model` interface, the registry, and a module for each model."""
+
+from simbench.moved import former_names
+
+__getattr__ = former_names(__name__)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simbench.arrays import Floats, Ints, Words
 from simbench.errors import InputError, unknown
+from simbench.kernels.results import Results
 from simbench.kernels.status import FAILED
 from simbench.models.spec import Option, Parameter, resolve
 
@@ -78,6 +79,10 @@ class Estimates:
         m = len(names)
         missing = [np.full(shape, np.nan) for shape in [(count, m), (count, m, m), (count,)]]
         return cls(names, *missing, np.full(count, FAILED), np.zeros(count, np.int64))  # type: ignore[call-arg]
+
+    def results(self, rows: slice = slice(None)) -> Results:
+        """The arrays, for a kernel to fill."""
+        return Results(*(getattr(self, name)[rows] for name in Results._fields))
 
     @property
     def se(self) -> Floats:

@@ -7,15 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simbench.arrays import Floats, Ints, Words
-from simbench.distributions.order import log_stretch, order_of, power_of
+from simbench.distributions.order_power import log_stretch, order_of, power_of
 from simbench.errors import InputError
 from simbench.kernels.regression.shape import GREATEST_SHAPE, LOG_ORDER_SIGMA
 from simbench.kernels.status import FAILED, OK
 from simbench.kernels.streams import generalized_normal_rows, sampler_work
 from simbench.models import gn
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values
-from simbench.models.order import ORDER, OrderModel, starting_power, with_order, with_order_bound, with_power
-from simbench.models.positive import check_positive
+from simbench.models.data_checks import check_positive
+from simbench.models.gamma_order_base import (
+    ORDER,
+    OrderModel,
+    starting_power,
+    with_order,
+    with_order_bound,
+    with_power,
+)
 from simbench.models.spec import POSITIVE, Option, Parameter
 
 if TYPE_CHECKING:

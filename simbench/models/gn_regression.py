@@ -51,11 +51,12 @@ def estimate_gn(
     def fit(data: Reduced, out: Estimates) -> None:
         (_, p, n), q = data.X.shape, data.Z.shape[1]
         work = new_problem(n, p, q), new_search(p + q + 1, settings.trace), new_vertex(n, p)
-        results = out.estimate, out.covariance, out.loglik, out.status, out.iterations
         if settings.options.get("as_printed"):
-            printed.fit_batch(data.y, data.X, data.Z, link, s, free, data.start, *work, *results)
+            printed.fit_batch(data.y, data.X, data.Z, link, s, free, data.start, *work, out.results())
         else:
-            gn.fit_batch(data.y, data.X, data.Z, link, s, free, sample, thorough, data.start, *work, *results)
+            gn.fit_batch(
+                data.y, data.X, data.Z, link, s, free, sample, thorough, data.start, *work, out.results()
+            )
         if not free:
             out.estimate[:, -1] = s
 

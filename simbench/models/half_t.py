@@ -8,13 +8,13 @@ import numpy as np
 
 from simbench.arrays import Ints, Words
 from simbench.errors import InputError
-from simbench.kernels.half_t_draws import half_t_rows
-from simbench.kernels.half_t_fit import LEAST_NU, Problem, fit_rows
-from simbench.kernels.half_t_likelihood import expected_information, new_sample
+from simbench.kernels.half_t.draws import half_t_rows
+from simbench.kernels.half_t.fit import LEAST_NU, Problem, fit_rows
+from simbench.kernels.half_t.likelihood import expected_information, new_sample
 from simbench.kernels.newton import new_search
 from simbench.kernels.streams import sampler_work
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values, bound_from_information
-from simbench.models.positive import check_positive
+from simbench.models.data_checks import check_positive
 from simbench.models.spec import POSITIVE, Option, Parameter
 
 if TYPE_CHECKING:
@@ -71,8 +71,7 @@ class _Lifetime(Model):
         start = np.array([given.get(name, math.nan) for name in _NAMES], dtype=float)
         fits = Estimates.blank(_NAMES, batch.count)
         work = new_sample(batch.n), new_search(3, settings.trace), new_search(3)
-        results = fits.estimate, fits.covariance, fits.loglik, fits.status, fits.iterations
-        fit_rows(batch.y, problem, start, *work, *results)
+        fit_rows(batch.y, problem, start, *work, fits.results())
         fits.names = self.names(batch.layout)
         own = slice(_NAMES.index(fits.names[0]), _NAMES.index(fits.names[-1]) + 1)
         fits.estimate, fits.covariance = fits.estimate[:, own], fits.covariance[:, own, own]

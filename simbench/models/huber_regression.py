@@ -33,8 +33,7 @@ class HuberRegression(Regression):
         def fit(data: Reduced, out: Estimates) -> None:
             (_, p, n), q = data.X.shape, data.Z.shape[1]
             work = new_problem(n, p, q), new_search(p + q, settings.trace)
-            results = out.estimate, out.covariance, out.status, out.iterations
-            huber.fit_batch(data.y, data.X, data.Z, k, a, data.start, *work, *results)
+            huber.fit_batch(data.y, data.X, data.Z, k, a, data.start, *work, out.results())
 
         return estimate_free(batch.y, *self.design(batch), self.names(batch.layout), settings, 0.5, fit)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Floats, Ints, Words
-from simbench.distributions.order import power_of
+from simbench.distributions.order_power import power_of
 from simbench.distributions.scatter import scatter_factor
 from simbench.errors import InputError
 from simbench.kernels.elliptical import fit, uniform
@@ -17,7 +17,14 @@ from simbench.kernels.elliptical.sample import coordinate_count, load, new_sampl
 from simbench.kernels.newton import new_search
 from simbench.kernels.streams import sampler_work
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values
-from simbench.models.order import ORDER, OrderModel, starting_power, with_order, with_order_bound, with_power
+from simbench.models.gamma_order_base import (
+    ORDER,
+    OrderModel,
+    starting_power,
+    with_order,
+    with_order_bound,
+    with_power,
+)
 from simbench.models.spec import Parameter
 
 _ONE_DIMENSION = "Model 'mv-gamma-normal' needs at least two dimensions. For one, use 'gamma-normal'."
@@ -93,9 +100,9 @@ class MultivariateGammaNormalModel(OrderModel):
         p, fixed, names = batch.layout.p, settings.fixed, self.names(batch.layout)
         fits, size, mu = Estimates.blank(names, batch.count), coordinate_count(p), _mu(fixed, p)
         sample, search, scratch = new_sample(p, batch.n), new_search(size, settings.trace), np.empty((p, p))
-        inner, outcome = new_search(size), (fits.loglik, fits.status, fits.iterations)
+        inner = new_search(size)
         if fixed.get("order") == 1:
-            uniform.fit_rows(batch.y, mu, sample, inner, search.trace, scratch, fits.estimate, *outcome)
+            uniform.fit_rows(batch.y, mu, sample, inner, search.trace, scratch, fits.results())
             for j in (j for j, name in enumerate(names) if name in fixed):
                 fits.covariance[:, j, :] = fits.covariance[:, :, j] = 0.0
             return with_order(fits, names, fixed)
@@ -106,7 +113,7 @@ class MultivariateGammaNormalModel(OrderModel):
         s = float(power_of(fixed["order"])) if "order" in fixed else s
         problem = mu, s, "order" not in fixed, start_mu, whitener
         work = sample, search, inner, scratch
-        fit.fit_rows(batch.y, *problem, *work, fits.estimate, fits.covariance, *outcome)
+        fit.fit_rows(batch.y, *problem, *work, fits.results())
         return with_order(fits, names, fixed)
 
     def targets(self, generator: Model, values: Values, options: Values) -> dict[str, float]:

@@ -16,7 +16,7 @@ from simbench.kernels.nwig.sample import draw_rows, new_variates
 from simbench.kernels.nwig.search import new_work
 from simbench.kernels.status import BOUNDARY, NOT_CONVERGED
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values, bound_from_information
-from simbench.models.returns import refuse_prices
+from simbench.models.data_checks import refuse_prices
 from simbench.models.spec import POSITIVE, Option, Parameter
 
 if TYPE_CHECKING:
@@ -70,9 +70,9 @@ class NormalWeightedInverseGaussian(Model):
         search, inner = newton.new_search(4, settings.trace), newton.new_search(2)
 
         def fit(rows: slice, em_steps: int, start: Floats, search: newton.Search) -> None:
-            results = fits.estimate, fits.covariance, fits.loglik, fits.status, fits.iterations
-            outputs = [result[rows] for result in results]
-            fit_rows(batch.y[rows], self.mixture, em_steps, start, fixed, work, search, inner, *outputs)
+            fit_rows(
+                batch.y[rows], self.mixture, em_steps, start, fixed, work, search, inner, fits.results(rows)
+            )
 
         by_em = settings.options["algorithm"] == "em"
         fit(slice(None), _EM_STEPS_BEFORE_LOOKING_AHEAD if by_em else 0, start, search)

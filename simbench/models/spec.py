@@ -28,8 +28,12 @@ class Domain:
         return number
 
 
+def _is_positive(value: float) -> bool:  # not a lambda, so that a fit of any model can be pickled
+    return 0 < value < math.inf
+
+
 REAL = Domain("a finite number", math.isfinite)
-POSITIVE = Domain("a positive, finite number", lambda value: 0 < value < math.inf)
+POSITIVE = Domain("a positive, finite number", _is_positive)
 PROBABILITY = Domain("a number from 0 to 1", lambda value: 0 <= value <= 1)
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simbench.arrays import Floats
-from simbench.models.result import Fit
+from simbench.fitting.result import Fit
 from simbench.plotting import COLOURS, COLUMN_WIDTH, DASHES, PAGE_WIDTH, new_figure
 
 

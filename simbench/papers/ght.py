@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from simbench.arrays import Floats
 from simbench.data import DATASETS, read_table
 from simbench.distributions import GHN, GHT, HalfT
-from simbench.models.fitting import fit
-from simbench.models.plots import draw_histogram
+from simbench.fitting.api import fit
+from simbench.fitting.plots import draw_histogram
 from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import draw_lines, fit_figure, line_figure
 from simbench.papers.simulation import bundled, simulate
@@ -17,7 +17,7 @@ from simbench.papers.tables import AT_PUBLISHED, LOGLIK, OURS, PublishedTable, V
 from simbench.plotting import COLUMN_WIDTH, PAGE_WIDTH, new_figure
 from simbench.report.comparison import comparison_sheet
 from simbench.report.layout import grouped, setting_text
-from simbench.study.published import read_published
+from simbench.study.scenario.published import read_published
 
 _DATASET = "bladder_cancer"
 _LAWS = {"ghn": GHN, "half-t": HalfT, "ght": GHT}

@@ -4,8 +4,8 @@ import numpy as np
 
 from simbench.api import Study
 from simbench.distributions import GeneralizedNormal
-from simbench.models.fitting import fit
-from simbench.models.plots import draw_residuals
+from simbench.fitting.api import fit
+from simbench.fitting.plots import draw_residuals
 from simbench.papers import marietta
 from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import fit_figure, line_figure

@@ -11,7 +11,7 @@ from simbench.papers.tables import OURS, PublishedTable, Value, fitted, status_n
 from simbench.report.comparison import comparison_sheet
 from simbench.report.figures.curves import draw_curves
 from simbench.report.layout import grouped
-from simbench.study.published import PublishedRow, read_published
+from simbench.study.scenario.published import PublishedRow, read_published
 
 _HUBER, _AS_PRINTED = "JLSM-M", "JLSM-M as printed"
 _MSE_NOTE = "The residual MSE over all rows rewards a line that follows the outliers."

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from simbench.arrays import Floats
 from simbench.data import DATASETS, read_table
-from simbench.models.fitting import fit
-from simbench.models.result import Fit
+from simbench.fitting.api import fit
+from simbench.fitting.result import Fit
 from simbench.papers.drawing import line_figure
 
 DATASET = "martin_marietta"

@@ -9,13 +9,13 @@ from scipy import stats
 from simbench.arrays import Floats
 from simbench.data import DATASETS, read_table
 from simbench.distributions import NWIG
-from simbench.models.plots import draw_histogram, draw_qq
+from simbench.fitting.plots import draw_histogram, draw_qq
+from simbench.inference.measures import Z_95
 from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import fit_figure
 from simbench.papers.tables import AT_PUBLISHED, LOGLIK, OURS, PublishedTable, Value, status_notes
 from simbench.report.page import Block
 from simbench.risk import Assessment, assess, kupiec
-from simbench.study.measures import Z_95
 
 _DATASET = "cvx_weekly"
 _THEIR_WEEKS = 702

@@ -13,9 +13,9 @@ from simbench.papers.catalogue import PAPERS, Paper, choose_papers
 from simbench.report.files import Output, replacing
 from simbench.report.page import Block, Page, Section, table, text
 from simbench.report.sheet import listing
-from simbench.study.backends import available_cores, check_backend
-from simbench.study.locks import LOCKS
-from simbench.study.manifest import Environment
+from simbench.study.run.backends import available_cores, check_backend
+from simbench.study.run.locks import LOCKS
+from simbench.study.store.manifest import Environment
 
 INDEX, PAGE = "index.html", "report.html"
 _AGREEMENT = "agreement.json"

@@ -11,8 +11,8 @@ from simbench.report.comparison import comparison_sheet
 from simbench.report.files import Output
 from simbench.report.sheet import Sheet
 from simbench.report.summary import Row
-from simbench.study.bundled import bundled_scenarios
-from simbench.study.published import read_published
+from simbench.study.scenario.bundled import bundled_scenarios
+from simbench.study.scenario.published import read_published
 
 
 def bundled(name: str, more_estimators: Sequence[dict[str, Any]] = ()) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from simbench.models.result import Fit
+from simbench.fitting.result import Fit
 from simbench.report.sheet import AGREES, DIFFERS, Entry, Line, Sheet
-from simbench.study.published import Printed
+from simbench.study.scenario.published import Printed
 
 FOLDER = Path(__file__).parent / "published"
 LOGLIK, OURS, AT_PUBLISHED = "log-likelihood", "ours", "at the published estimates"

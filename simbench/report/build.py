@@ -15,9 +15,9 @@ from simbench.report.page import Block, Page, Section, saved_figure, table, text
 from simbench.report.sheet import Sheet
 from simbench.report.summary import Row, column_names
 from simbench.report.tables import in_one_sheet, result_sheets
-from simbench.study.published import read_published
-from simbench.study.state import State
-from simbench.study.store import Store
+from simbench.study.scenario.published import read_published
+from simbench.study.store.completion import State
+from simbench.study.store.reader import Store
 
 REPORT = "report.html"
 _MOST_TABLES = 24

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from simbench.inference.measures import MEASURES, Z_95
 from simbench.report.layout import Layout, grouped, level_text, setting_text
 from simbench.report.sheet import AGREES, AT_BOUNDARY, DIFFERS, Entry, Line, Sheet
 from simbench.report.summary import Row
 from simbench.report.tables import measured_entry, nested
-from simbench.study.measures import MEASURES, Z_95
-from simbench.study.published import Published, PublishedRow
+from simbench.study.scenario.published import Published, PublishedRow
 
 RULE = (
     f"{AGREES} agrees with the published value within both Monte Carlo errors (95%) and its rounding; "

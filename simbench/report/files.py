@@ -12,8 +12,8 @@ from filelock import FileLock
 from simbench.report import latex
 from simbench.report.formats import as_csv, as_markdown
 from simbench.report.sheet import Sheet
-from simbench.study.locks import LOCKS
-from simbench.study.parts import write_atomically
+from simbench.study.run.locks import LOCKS
+from simbench.study.store.parquet_files import write_atomically
 
 _LEDGER = ".report-files"
 _REMOVABLE = re.compile(r"(tables|figures)/[a-z0-9-]+\.(csv|md|tex|png|pdf)")

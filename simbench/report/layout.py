@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from simbench.errors import InputError, unknown
+from simbench.inference.measures import MEASURES
 from simbench.report.summary import Row
-from simbench.study.canonical import label
-from simbench.study.measures import MEASURES
-from simbench.study.scenario import Scenario
+from simbench.study.scenario.canonical import label
+from simbench.study.scenario.definition import Scenario
 from simbench.text import MISSING
 
 Names = str | Sequence[str] | None

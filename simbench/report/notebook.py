@@ -6,7 +6,7 @@ from simbench.report.layout import choose_layout, grouped
 from simbench.report.page import Block, fragment, table, text
 from simbench.report.summary import Row
 from simbench.report.tables import result_sheets
-from simbench.study.store import Store
+from simbench.study.store.reader import Store
 
 _MOST_TABLES, _MOST_ENTRIES = 8, 400
 

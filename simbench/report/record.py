@@ -8,10 +8,10 @@ from typing import Any
 from simbench.report.layout import Layout
 from simbench.report.page import Block, Section, table, text
 from simbench.report.sheet import listing, shortened
-from simbench.study.canonical import label
-from simbench.study.scenario import Scenario
-from simbench.study.state import State
-from simbench.study.store import Store
+from simbench.study.scenario.canonical import label
+from simbench.study.scenario.definition import Scenario
+from simbench.study.store.completion import State
+from simbench.study.store.reader import Store
 
 _MOST_LINES = 40
 _LONGEST_SETTING = 600

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from simbench.arrays import Floats
+from simbench.inference.measures import MEASURES, Measured, measure
 from simbench.kernels import status
-from simbench.study.measures import MEASURES, Measured, measure
-from simbench.study.parts import KEY_TYPES
-from simbench.study.store import Store
+from simbench.study.store.parquet_files import KEY_TYPES
+from simbench.study.store.reader import Store
 
 COUNTS = ("n_ok", "n_boundary", "n_failed")
 _NUMBERS = (*(name + suffix for name in MEASURES for suffix in ("", "_mcse")), "crlb")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from simbench.inference.measures import MEASURES
 from simbench.report.layout import WITHOUT_TRUTH, Layout, Levels, grouped, level_text, setting_text
 from simbench.report.sheet import AT_BOUNDARY, Entry, Line, Sheet, rounded
 from simbench.report.summary import Row
-from simbench.study.measures import MEASURES
 
 MCSE_NOTE = "Monte Carlo standard errors are in parentheses."
 BOUNDARY_NOTE = (

@@ -1,1 +1,5 @@
-"""Simulation studies: scenarios, their plan, the runner and the store of results."""
+"""Simulation studies. Imports point from `run` to `store` to `compute` to `scenario`."""
+
+from simbench.moved import former_names
+
+__getattr__ = former_names(__name__)

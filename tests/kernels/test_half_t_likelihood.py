@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad_vec
 
-from simbench.kernels.half_t_likelihood import derivatives, expected_information, new_sample, objective
+from simbench.kernels.half_t.likelihood import derivatives, expected_information, new_sample, objective
 
 X = np.array([-9.0, -0.5, 0.25, 1.25, 8.0]) / 8
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import simbench
+from simbench.inference.measures import MEASURES
 from simbench.report.summary import Row
-from simbench.study.measures import MEASURES
 
 
 def draw(rng, n, mu=1.0, **ignored):

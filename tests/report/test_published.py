@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from simbench import InputError
+from simbench.inference.measures import measure
 from simbench.report.comparison import agrees
-from simbench.study.bundled import bundled_scenarios
-from simbench.study.loading import load_scenario
-from simbench.study.measures import measure
-from simbench.study.published import Printed, PublishedRow, read_published
+from simbench.study.scenario.bundled import bundled_scenarios
+from simbench.study.scenario.loading import load_scenario
+from simbench.study.scenario.published import Printed, PublishedRow, read_published
 
 
 def read(text):

@@ -2,7 +2,7 @@
 
 import math
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.elliptical.information import asymptotic_covariance
 from simbench.kernels.elliptical.sample import (
@@ -16,6 +16,7 @@ from simbench.kernels.elliptical.search import ROUGH, STEPS_A_ROUND, climb, fit_
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, VALUE, Search
 from simbench.kernels.regression.shape import GREATEST_SHAPE, LEAST_SHAPE
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import BOUNDARY, FAILED
 from simbench.kernels.vecmath import copy
 
@@ -51,7 +52,7 @@ def _start_from(sample: Sample, mu: Floats, whitener: Floats, s: float, point: F
     point[-1] = math.log(s)
 
 
-@kernel
+@batch_kernel
 def fit_rows(
     y: Floats,
     mu: Floats,
@@ -63,11 +64,7 @@ def fit_rows(
     search: Search,
     inner: Search,
     sigma: Floats,
-    estimate: Floats,
-    covariance: Floats,
-    loglik: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """Fit each data set of y (R, p, n); estimates are μ, the rows of Σ's lower triangle, and s.
 
@@ -92,19 +89,21 @@ def fit_rows(
             each.lower[-1], each.upper[-1], each.reach[-1] = math.log(least), math.log(greatest), 0.5
         newton.reset(search)
         outcome, centre = maximise(sample, mu_fixed, search, inner)
-        status[r], iterations[r] = outcome, int(search.state[ITERATIONS])
-        for row in range(min(iterations[r], search.trace.shape[0])):
+        out.status[r], out.iterations[r] = outcome, int(search.state[ITERATIONS])
+        for row in range(min(out.iterations[r], search.trace.shape[0])):
             search.trace[row, 0] += n * log_determinant
         if outcome == FAILED:
             continue
-        loglik[r] = -search.state[VALUE] - n * log_determinant
-        restore(sample, search.point, estimate[r], sigma)
+        out.loglik[r] = -search.state[VALUE] - n * log_determinant
+        restore(sample, search.point, out.estimate[r], sigma)
         for j in range(p if centre >= 0 else 0):  # on a cusp, a rounding error shows in the likelihood
-            estimate[r, j] = y[r, j, centre]
+            out.estimate[r, j] = y[r, j, centre]
         fitted = math.exp(search.point[-1]) if s_free else s
         if outcome == BOUNDARY:
             fitted = greatest if fitted > 1.0 else least
-        estimate[r, -1] = fitted
-        asymptotic_covariance(sigma, fitted, not mu_fixed, s_free and outcome != BOUNDARY, n, covariance[r])
+        out.estimate[r, -1] = fitted
+        asymptotic_covariance(
+            sigma, fitted, not mu_fixed, s_free and outcome != BOUNDARY, n, out.covariance[r]
+        )
         if outcome == BOUNDARY:
-            covariance[r, -1, -1] = math.nan
+            out.covariance[r, -1, -1] = math.nan

@@ -6,7 +6,7 @@ Each minimum falls short of the greatest log-likelihood by about κ for every ob
 
 import math
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.elliptical.likelihood import log_normaliser, radial_derivatives
 from simbench.kernels.elliptical.sample import (
@@ -20,6 +20,7 @@ from simbench.kernels.elliptical.sample import (
 )
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, OK
 from simbench.kernels.vecmath import fill, log, total
 
@@ -47,7 +48,7 @@ def _minimise(sample: Sample, barrier: float, search: Search) -> int:
     return newton.outcome(search)
 
 
-@kernel
+@batch_kernel(leaves_blank="covariance")
 def fit_rows(
     y: Floats,
     mu: Floats,
@@ -55,10 +56,7 @@ def fit_rows(
     search: Search,
     trace: Floats,
     sigma: Floats,
-    estimate: Floats,
-    loglik: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """As `fit.fit_rows`, but an iteration is one κ, and there are no standard errors."""
     (count, p, n), point = y.shape, search.point
@@ -81,7 +79,7 @@ def fit_rows(
             if stage < trace.shape[0]:
                 trace[stage, 0], trace[stage, 1] = value, math.nan
             barrier, stage = barrier / 5.0, stage + 1
-        status[r], iterations[r] = outcome, stage
+        out.status[r], out.iterations[r] = outcome, stage
         if outcome != FAILED:
-            restore(sample, point, estimate[r], sigma)
-            estimate[r, -1], loglik[r] = math.inf, -value
+            restore(sample, point, out.estimate[r], sigma)
+            out.estimate[r, -1], out.loglik[r] = math.inf, -value

@@ -2,7 +2,7 @@
 
 import math
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
@@ -18,6 +18,7 @@ from simbench.kernels.nwig.search import (
     climb,
 )
 from simbench.kernels.nwig.start import RESTARTS, moment_start, moments, restart, standardise
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import BOUNDARY, FAILED, OK
 from simbench.kernels.vecmath import copy, fill
 
@@ -92,7 +93,7 @@ def _fill_covariance(estimate: Floats, unit: float, work: Work, search: Search, 
             out[i, j] = out[j, i] = entry
 
 
-@kernel
+@batch_kernel
 def fit_rows(
     y: Floats,
     model: Mixture,
@@ -102,11 +103,7 @@ def fit_rows(
     work: Work,
     search: Search,
     inner: Search,
-    estimate: Floats,
-    covariance: Floats,
-    loglik: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """Fit each row of `y`. The outputs arrive blank; `start` is NaN for a start from the data."""
     theta, n = work.theta, y.shape[1]
@@ -124,12 +121,12 @@ def fit_rows(
             theta[BETA], theta[LOG_GAMMA] = start[1] * unit, math.log(gamma_of(start[0], start[1]) * unit)
 
         newton.reset(search)
-        status[r] = climb(mixture, chart, em_steps, work, search, inner)
-        doubtful = _in_doubt(mixture, theta, n, status[r], search.state[newton.ITERATIONS])
-        if not em_steps and (status[r] > BOUNDARY or (doubtful and math.isnan(start[0]))):
+        out.status[r] = climb(mixture, chart, em_steps, work, search, inner)
+        doubtful = _in_doubt(mixture, theta, n, out.status[r], search.state[newton.ITERATIONS])
+        if not em_steps and (out.status[r] > BOUNDARY or (doubtful and math.isnan(start[0]))):
             first, best_status, best_value = (
                 search.state[newton.ITERATIONS],
-                status[r],
+                out.status[r],
                 search.state[newton.VALUE],
             )
             copy(theta, work.best)
@@ -144,19 +141,21 @@ def fit_rows(
                 fill(search.trace[row], math.nan)
             search.state[newton.ITERATIONS] = first
             copy(work.best, theta)
-            status[r] = climb(mixture, chart, em_steps, work, search, inner)
-        iterations[r] = int(search.state[newton.ITERATIONS])
-        if status[r] == FAILED:
+            out.status[r] = climb(mixture, chart, em_steps, work, search, inner)
+        out.iterations[r] = int(search.state[newton.ITERATIONS])
+        if out.status[r] == FAILED:
             continue
 
         unit_term = n * math.log(unit)
-        loglik[r] = -search.state[newton.VALUE] - unit_term
-        for row in range(min(iterations[r], search.trace.shape[0])):
+        out.loglik[r] = -search.state[newton.VALUE] - unit_term
+        for row in range(min(out.iterations[r], search.trace.shape[0])):
             search.trace[row, 0] += unit_term
         beta = theta[BETA] / unit
         # α must stay above |β| even where γ is too small to show in it.
-        estimate[r, 0] = max(math.hypot(beta, math.exp(theta[LOG_GAMMA]) / unit), abs(beta) * (1.0 + 1e-15))
-        estimate[r, 1], estimate[r, 2] = beta, math.exp(theta[LOG_DELTA]) * unit
-        estimate[r, 3] = centre + theta[MU] * unit
-        if status[r] == OK:
-            _fill_covariance(estimate[r], unit, work, search, covariance[r])
+        out.estimate[r, 0] = max(
+            math.hypot(beta, math.exp(theta[LOG_GAMMA]) / unit), abs(beta) * (1.0 + 1e-15)
+        )
+        out.estimate[r, 1], out.estimate[r, 2] = beta, math.exp(theta[LOG_DELTA]) * unit
+        out.estimate[r, 3] = centre + theta[MU] * unit
+        if out.status[r] == OK:
+            _fill_covariance(out.estimate[r], unit, work, search, out.covariance[r])

@@ -2,7 +2,7 @@
 
 import math
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, VALUE, Search
@@ -19,6 +19,7 @@ from simbench.kernels.regression.shape import (
     unit_information,
 )
 from simbench.kernels.regression.simplex import Vertex
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import BOUNDARY, FAILED, NOT_CONVERGED, OK
 from simbench.kernels.vecmath import copy, total
 
@@ -166,7 +167,7 @@ def end_fit(
         covariance[-1, -1] = math.nan
 
 
-@kernel
+@batch_kernel
 def fit_batch(
     y: Floats,
     X: Floats,
@@ -180,11 +181,7 @@ def fit_batch(
     problem: Problem,
     search: Search,
     vertex: Vertex,
-    estimate: Floats,
-    covariance: Floats,
-    loglik: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """Fit each data set; estimates are (β, γ, s). `s` is the shape, or if it is `free` where it starts.
 
@@ -195,10 +192,10 @@ def fit_batch(
             continue
         begin_fit(problem, search, link, s, start)
         if free:
-            outcome = _fit_shape(problem, search, vertex, link, s, sample, thorough, estimate[r])
+            outcome = _fit_shape(problem, search, vertex, link, s, sample, thorough, out.estimate[r])
         else:
             outcome = _fit_known_shape(problem, search, vertex, link, s, sample)
-        status[r], iterations[r] = outcome, search.state[ITERATIONS]
+        out.status[r], out.iterations[r] = outcome, search.state[ITERATIONS]
         if outcome != FAILED:
-            loglik[r] = -search.state[VALUE]
-            end_fit(problem, search, link, free, outcome, estimate[r], covariance[r])
+            out.loglik[r] = -search.state[VALUE]
+            end_fit(problem, search, link, free, outcome, out.estimate[r], out.covariance[r])

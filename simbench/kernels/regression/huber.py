@@ -1,6 +1,6 @@
 """Huber's joint regression: minimise Σ [a·η + ρₖ(r)], with η = z'γ/2 and r = (y - x'β)·exp(-η)."""
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, Search
@@ -24,6 +24,7 @@ from simbench.kernels.regression.problem import (
     set_residuals,
     start_search,
 )
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, OK
 from simbench.kernels.vecmath import dot, exp, total
 
@@ -81,7 +82,7 @@ def _sandwich(problem: Problem, search: Search, out: Floats) -> None:
             out[j, k] = dot(bread[k], search.step)
 
 
-@kernel
+@batch_kernel(leaves_blank="loglik")
 def fit_batch(
     y: Floats,
     X: Floats,
@@ -91,10 +92,7 @@ def fit_batch(
     start: Floats,
     problem: Problem,
     search: Search,
-    estimate: Floats,
-    covariance: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """Fit each data set; the arrays are those of `gn.fit_batch`, without s."""
     for r in range(y.shape[0]):
@@ -107,9 +105,13 @@ def fit_batch(
                 _set_derivatives(problem.rows, k, a)
                 assemble(problem, search.gradient, search.hessian, True)
                 newton.advance(search)
-        status[r], iterations[r] = newton.outcome(search), search.state[ITERATIONS]
-        if status[r] != FAILED:
-            _sandwich(problem, search, covariance[r])
+        out.status[r], out.iterations[r] = newton.outcome(search), search.state[ITERATIONS]
+        if out.status[r] != FAILED:
+            _sandwich(problem, search, out.covariance[r])
             restore(
-                problem, search.trial if status[r] == OK else search.point, 0.5, estimate[r], covariance[r]
+                problem,
+                search.trial if out.status[r] == OK else search.point,
+                0.5,
+                out.estimate[r],
+                out.covariance[r],
             )

@@ -6,7 +6,7 @@ Together they are the gradient of no objective, so β and γ are solved for in t
 
 import math
 
-from simbench.arrays import Floats, Ints
+from simbench.arrays import Floats
 from simbench.kernels import newton
 from simbench.kernels.gammafn import digamma
 from simbench.kernels.jit import kernel
@@ -25,6 +25,7 @@ from simbench.kernels.regression.problem import (
 from simbench.kernels.regression.scale import fit_scale
 from simbench.kernels.regression.shape import GREATEST_SHAPE, LEAST_SHAPE, set_shape
 from simbench.kernels.regression.simplex import Vertex
+from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import BOUNDARY, FAILED, NOT_CONVERGED, OK
 from simbench.kernels.vecmath import copy, dot
 
@@ -93,7 +94,7 @@ def _solve_shape(problem: Problem, search: Search, vertex: Vertex, link: int, st
     return NOT_CONVERGED
 
 
-@kernel
+@batch_kernel
 def fit_batch(
     y: Floats,
     X: Floats,
@@ -105,11 +106,7 @@ def fit_batch(
     problem: Problem,
     search: Search,
     vertex: Vertex,
-    estimate: Floats,
-    covariance: Floats,
-    loglik: Floats,
-    status: Ints,
-    iterations: Ints,
+    out: Results,
 ) -> None:
     """As `gn.fit_batch`."""
     for r in range(y.shape[0]):
@@ -120,8 +117,8 @@ def fit_batch(
             outcome = _solve_shape(problem, search, vertex, link, s)
         else:
             outcome = _solve_coefficients(problem, search, vertex, link, s)
-        status[r], iterations[r] = outcome, search.state[ITERATIONS]
+        out.status[r], out.iterations[r] = outcome, search.state[ITERATIONS]
         if outcome != FAILED:
-            loglik[r] = -smooth.objective(problem, search.point, link, _ZERO)
+            out.loglik[r] = -smooth.objective(problem, search.point, link, _ZERO)
             copy(search.point, search.trial)
-            end_fit(problem, search, link, free, outcome, estimate[r], covariance[r])
+            end_fit(problem, search, link, free, outcome, out.estimate[r], out.covariance[r])

@@ -7,11 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from simbench.inference.measures import MEASURES, Z_95
 from simbench.plotting import COLOURS, DASHES, MARKERS, style
 from simbench.report.figures import canvas
 from simbench.report.layout import Dimensions, grouped, setting_text
 from simbench.report.summary import Row
-from simbench.study.measures import MEASURES, Z_95
 
 _BOUND_POWERS = {"mse": 1.0, "rmse": 0.5, "emp_se": 0.5, "model_se": 0.5}
 _MOST_MARKED = 30

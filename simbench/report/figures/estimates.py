@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simbench.arrays import Floats
+from simbench.inference.measures import Z_95
 from simbench.plotting import COLOURS, MARKERS, plain_log_ticks, style
 from simbench.report.figures import canvas
 from simbench.report.layout import Dimensions, grouped
 from simbench.report.summary import Row
-from simbench.study.measures import Z_95
-from simbench.study.store import Store
+from simbench.study.store.reader import Store
 
 MOST_INTERVALS = 1000
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)

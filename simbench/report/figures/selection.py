@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from simbench.inference.measures import MEASURES
 from simbench.plotting import COLOURS
 from simbench.report.figures.canvas import drawable, name_of
 from simbench.report.figures.curves import draw_curves
@@ -13,8 +14,7 @@ from simbench.report.figures.estimates import MOST_INTERVALS, draw_distributions
 from simbench.report.figures.sweeps import draw_heat_map, draw_nested_loop
 from simbench.report.layout import Dimensions, Layout, grouped, setting_text
 from simbench.report.summary import Row
-from simbench.study.measures import MEASURES
-from simbench.study.store import Store
+from simbench.study.store.reader import Store
 
 _MOST_PANELS, _MOST_STACKED, _MOST_BOXES = 12, 6, 8
 _MOST_OF_A_KIND = 12  # figures; each measure still gets one

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simbench.arrays import Floats
+from simbench.inference.measures import MEASURES
 from simbench.plotting import COLOURS, DASHES, PAGE_WIDTH, new_figure, plain_log_ticks, style
 from simbench.report.figures import canvas
 from simbench.report.layout import Dimensions, Levels, grouped
 from simbench.report.sheet import shortened
 from simbench.report.summary import Row
-from simbench.study.measures import MEASURES
 
 _MOST_Y_TICKS = 8
 

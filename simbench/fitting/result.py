@@ -1,0 +1,31 @@
+"""The result of fitting a model to one data set."""
+
+from typing import TYPE_CHECKING, Any
+
+from simbench.fitting import display
+from simbench.fitting.fitted import Fitted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Fitted):
+    """A fitted model, which can show and plot itself."""
+
+    def plot(self) -> "Figure":
+        from simbench.fitting.plots import plot_fits
+
+        return plot_fits([self])
+
+    def summary(self) -> str:
+        return display.summary_text(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. Numbers that are not finite are None."""
+        return display.as_json(self)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return display.summary_html(self)

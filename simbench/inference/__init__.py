@@ -1,0 +1,1 @@
+"""What is inferred from a batch of fits of any model."""

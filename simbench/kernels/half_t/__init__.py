@@ -1,0 +1,1 @@
+"""The generalized half-t and its special cases."""

@@ -1,0 +1,1 @@
+"""A cell's replicates: generators, covariates and estimators."""

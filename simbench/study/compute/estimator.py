@@ -1,0 +1,113 @@
+"""An estimator in one cell: its true values, and how its failures are caught."""
+
+import copy
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from simbench.arrays import Floats
+from simbench.errors import InputError, unknown
+from simbench.kernels import status
+from simbench.study.compute.blocks import Block
+from simbench.study.compute.generators import Generator
+from simbench.study.compute.outcome import Outcome, joined
+from simbench.study.compute.seeding import global_generators_restored
+from simbench.study.scenario.definition import EstimatorSpec, Scenario
+from simbench.study.scenario.usercode import USER_ERRORS, one_line, user_traceback
+
+_PROBES = 50  # replicates tried to learn which parameters a failed one should have had
+
+
+class Estimator:
+    """What both kinds share: true values, and the fit of one replicate at a time with its errors caught."""
+
+    def __init__(self, scenario: Scenario, spec: EstimatorSpec, generator: Generator) -> None:
+        self.scenario, self.spec, self.generator = scenario, spec, generator
+
+    def _default_truth(self) -> dict[str, float]:
+        return self.generator.truth()
+
+    @cached_property
+    def truth(self) -> dict[str, float]:
+        return self._default_truth() | stated_truth(self.scenario, self.generator)
+
+    def crlb(self) -> dict[str, float]:
+        return {}
+
+    def expected_names(self) -> tuple[str, ...]:
+        """The parameters, as far as they are known before any fit."""
+        return tuple(self.scenario.truth or self.generator.truth()) or ("estimate",)
+
+    def explain(self, replicate: int) -> str:
+        """Why a replicate failed without a message."""
+        try:
+            self._fit_one(self.generator.draw(replicate, 1).data_set(0), replicate, None)
+        except USER_ERRORS as error:
+            return one_line(error)
+        return "No estimate was found."
+
+    def _held(self) -> dict[str, Any]:
+        for name in self.spec.known:
+            if name in self.spec.fixed:
+                raise InputError(f"{name!r} is both known and fixed. Keep one.")
+            if name not in self.truth:
+                raise unknown(
+                    "known parameter", name, self.truth, "(it has no true value for this estimator)"
+                )
+        return {name: self.truth[name] for name in self.spec.known} | self.spec.fixed
+
+    def _fit_one(self, data: Any, replicate: int, trace: Floats | None) -> Outcome:
+        raise NotImplementedError
+
+    def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
+        outcomes = []
+        with global_generators_restored():
+            for index in range(block.count):
+                replicate = block.first + index
+                try:
+                    outcomes.append(self._fit_one(block.data_set(index), replicate, trace))
+                except USER_ERRORS as error:
+                    outcomes.append(self._failure(replicate, error))
+        return joined(outcomes)
+
+    def _failure(self, replicate: int, error: BaseException) -> Outcome:
+        names = self._names_of_first_success
+        missing = np.full((1, len(names)), np.nan)
+        codes = np.array([status.FAILED]), np.zeros(1, np.int64)
+        texts = {replicate: one_line(error)}, {replicate: user_traceback(error)}
+        return Outcome(replicate, names, missing, missing, *codes, *texts)
+
+    @cached_property
+    def _names_of_first_success(self) -> tuple[str, ...]:
+        """Not those of a neighbour in the block: the rows would then depend on how the work was cut."""
+        for replicate in range(_PROBES):
+            try:
+                return self._fit_one(self.generator.draw(replicate, 1).data_set(0), replicate, None).names
+            except USER_ERRORS:
+                continue
+        return self.expected_names()
+
+
+def stated_truth(scenario: Scenario, generator: Generator) -> dict[str, float]:
+    """[truth]: each a number, the name of a data parameter, or a function of the data parameters."""
+    truth = {}
+    for name, value in scenario.truth.items():
+        if isinstance(value, str) and value in scenario.functions:
+            try:
+                value = scenario.functions[value].load()(**copy.deepcopy(generator.parameters))
+            except USER_ERRORS as error:
+                raise InputError(
+                    f"The function for the truth of {name!r} failed: {one_line(error)}"
+                ) from None
+        elif isinstance(value, str):
+            if value not in (own := generator.truth()):
+                raise unknown("data parameter", value, own, f"for {name!r} in [truth]")
+            value = own[value]
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(
+                f"{name} in [truth] must be a number, a data parameter or a function, not {value!r}."
+            )
+        truth[name] = float(value)
+    return truth

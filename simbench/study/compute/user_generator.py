@@ -1,0 +1,43 @@
+"""Calls a user's function to make each replicate's data."""
+
+import copy
+
+import numpy as np
+
+from simbench.study.compute.blocks import Block
+from simbench.study.compute.seeding import global_generators_restored, seed_global_generators
+from simbench.study.scenario.canonical import stream_key
+from simbench.study.scenario.definition import Cell, Scenario
+from simbench.study.scenario.schema import nest
+from simbench.study.scenario.usercode import USER_ERRORS
+
+
+class UserGenerator:
+    def __init__(self, scenario: Scenario, cell: Cell) -> None:
+        self.parameters = nest(cell.data)
+        self.function, self.n = scenario.functions[self.parameters.pop("model")], self.parameters.pop("n")
+        self.function.check_call(2, self.parameters, "f(rng, n, **parameters)")
+        self.key = stream_key(scenario.seed, self.function.name, self.n, self.parameters)
+        self.values_per_replicate = self.n
+
+    def truth(self) -> dict[str, float]:
+        """Its numeric parameters; a list such as beta gives beta0, beta1 and so on."""
+        named = {}
+        for name, value in self.parameters.items():
+            named.update(
+                {f"{name}{j}": v for j, v in enumerate(value)} if isinstance(value, list) else {name: value}
+            )
+        return {name: float(value) for name, value in named.items() if type(value) in (int, float)}
+
+    def draw(self, first: int, count: int) -> Block:
+        function, drawn = self.function.load(), []
+        with global_generators_restored():
+            for replicate in range(first, first + count):
+                seed_global_generators(self.key, replicate)
+                rng = np.random.default_rng([self.key, replicate])
+                try:
+                    # Copied, since a generator may hand out one buffer again and again.
+                    drawn.append(copy.deepcopy(function(rng, self.n, **copy.deepcopy(self.parameters))))
+                except USER_ERRORS as error:
+                    drawn.append(error)
+        return Block(first, count, drawn)

@@ -1,0 +1,167 @@
+"""What runs in a worker: a task of a second or two, whose results are stored before it returns."""
+
+import logging
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections import OrderedDict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import cloudpickle
+
+from simbench.errors import InputError
+from simbench.study.compute.plan import CellPlan, Computed
+from simbench.study.scenario.definition import Cell, Scenario
+from simbench.study.scenario.usercode import one_line
+from simbench.study.store.parquet_files import PartWriter, Result, Segment, tally
+
+TASK_SECONDS = 2.0  # the most that a crash costs a worker, beyond one replicate
+_TASK_ROWS = 600_000
+_PLANS_KEPT = 8
+
+_parent: int | None = None
+
+
+@dataclass(frozen=True)
+class Chunk:
+    cell: Cell
+    estimators: tuple[str, ...]
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks of a run share."""
+
+    token: str
+    scenario: bytes  # pickled by hand, so that a worker that cannot load it can say why
+    parts: Path | None  # None where workers may not see the disk: they then return their results
+    tag: str
+    deadline: float
+
+
+@dataclass
+class Finished:
+    segments: list[Segment]
+    results: list[Result]  # those still to be written
+    seconds: float
+
+
+@dataclass
+class _Session:
+    token: str
+    scenario: Scenario
+    writer: PartWriter | None
+    plans: OrderedDict[str, tuple[CellPlan, dict[str, dict[str, float]]]] = field(default_factory=OrderedDict)
+
+
+_local = threading.local()
+
+
+def pack(scenario: Scenario) -> bytes:
+    """Functions from the user's own modules go by value, since a worker may be unable to import them."""
+    installed = (sys.prefix, sys.base_prefix)
+    callables = [getattr(f.callable, "func", f.callable) for f in scenario.functions.values() if f.callable]
+    modules = {sys.modules.get(getattr(function, "__module__", None) or "") for function in callables}
+    own = [m for m in modules if m and not (getattr(m, "__file__", None) or sys.prefix).startswith(installed)]
+    own = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(replace(scenario, published=None))
+    except Exception as error:
+        raise InputError(
+            f"The scenario's functions cannot be sent to workers ({one_line(error)}). Use jobs=1."
+        ) from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def open_session(job: Job, scenario: Scenario | None = None) -> _Session:
+    """This thread's state for the run. A run without workers passes its scenario itself."""
+    if getattr(_local, "session", None) is None or _local.session.token != job.token:
+        if scenario is None:
+            try:
+                scenario = cloudpickle.loads(job.scenario)
+            except Exception as error:
+                raise InputError(
+                    f"A worker cannot load the scenario's functions: {one_line(error)}"
+                ) from None
+        writer = PartWriter(job.parts, scenario.seed, scenario.key_types, job.tag) if job.parts else None
+        _local.session = _Session(job.token, scenario, writer)
+    return _local.session
+
+
+def start_process(parent: int) -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive it and write behind a later run."""
+    global _parent
+    _parent = parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    compile_notes = logging.getLogger("simbench.compile")
+    compile_notes.setLevel(logging.INFO)
+    compile_notes.addHandler(logging.StreamHandler())
+
+    def watch() -> None:
+        while True:
+            _exit_if_orphaned()
+            time.sleep(0.1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _exit_if_orphaned() -> None:
+    if _parent is not None and os.getppid() != _parent:
+        os._exit(1)
+
+
+def run_task(job: Job, chunks: list[Chunk]) -> Finished:
+    """Do as much as fits into the time and memory of a task. The runner asks again for the rest."""
+    session, began = open_session(job), time.time()
+    until, results, rows = min(began + TASK_SECONDS, job.deadline), list[Result](), 0
+    for chunk in chunks:
+        if time.time() > (until if results else job.deadline) or rows >= _TASK_ROWS:
+            break
+        if chunk.cell.id not in session.plans:
+            plan = CellPlan(session.scenario, chunk.cell)
+            session.plans[chunk.cell.id] = plan, {name: each.crlb() for name, each in plan.estimators.items()}
+            if len(session.plans) > _PLANS_KEPT:
+                session.plans.popitem(last=False)
+        plan, bounds = session.plans[chunk.cell.id]
+        for computed in plan.compute(chunk.estimators, chunk.start, chunk.stop, until):
+            new = as_results(session.scenario, chunk.cell, computed, bounds[computed.estimator.spec.name])
+            results, rows = results + new, rows + sum(result.segment.rows for result in new)
+    _exit_if_orphaned()
+    if session.writer:
+        session.writer.add(results)
+    return Finished(
+        [result.segment for result in results], [] if session.writer else results, time.time() - began
+    )
+
+
+def as_results(scenario: Scenario, cell: Cell, computed: Computed, bound: dict[str, float]) -> list[Result]:
+    spec, truth, results = computed.estimator.spec, computed.estimator.truth, []
+    pace = computed.seconds / sum(len(outcome.status) for outcome in computed.outcomes)
+    for outcome in computed.outcomes:
+        outcome.tracebacks = {}
+        statuses, causes = tally(outcome)
+        segment = Segment(
+            cell=cell.id,
+            estimator=spec.name,
+            recipe=scenario.recipe(cell, spec),
+            start=outcome.first,
+            stop=outcome.stop,
+            names=list(outcome.names),
+            truth=[float(truth.get(name, math.nan)) for name in outcome.names],
+            crlb=[float(bound.get(name, math.nan)) for name in outcome.names],
+            statuses=statuses,
+            causes=causes,
+            seconds=pace * len(outcome.status),
+        )
+        results.append(Result(segment, cell.keys, outcome))
+    return results

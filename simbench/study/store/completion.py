@@ -1,0 +1,116 @@
+"""How far a study has come, from its parts alone."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+from simbench.kernels import status
+from simbench.study.store.ranges import size, subtract
+from simbench.study.store.reader import Store
+from simbench.study.store.stopping import target
+
+
+@dataclass(frozen=True)
+class Failure:
+    estimator: str
+    cause: str
+    count: int
+
+
+@dataclass(frozen=True)
+class State:
+    """Counts are of fits: one estimator on one replicate."""
+
+    done: int
+    left: int  # an upper bound while a cell's stopping rule is undecided
+    left_is_bound: bool
+    cells: int
+    cells_done: int
+    cells_short_of_mcse: int
+    beyond_scenario: int  # stored fits that the current scenario no longer asks for
+    statuses: dict[str, int]
+    failures: list[Failure]  # the commonest first
+    seconds_left: float | None  # on one worker
+    damaged: list[str]
+
+    @property
+    def partial(self) -> bool:
+        return self.left > 0
+
+    def remarks(self) -> list[str]:
+        """What anyone who reads this study's results must be told."""
+        remarks = []
+        if self.partial:
+            total = f"{'at most ' if self.left_is_bound else ''}{self.done + self.left:,}"
+            remarks.append(
+                f"This study is partial: {self.done:,} of {total} fits are stored, "
+                f"and {self.cells_done:,} of {self.cells:,} cells are complete."
+            )
+        if self.cells_short_of_mcse:
+            remarks.append(
+                f"{self.cells_short_of_mcse:,} cells reached the cap on replicates before the target MCSE."
+            )
+        if self.beyond_scenario:
+            remarks.append(
+                f"{self.beyond_scenario:,} stored fits go beyond the current scenario. They are kept and "
+                "reported."
+            )
+        if self.damaged:
+            remarks.append(
+                f"{len(self.damaged)} damaged files are left out; running the scenario again recomputes them."
+            )
+        return remarks
+
+
+def study_state(store: Store) -> State:
+    scenario = store.scenario
+    statuses, failures = Counter[str](), Counter[tuple[str, str]]()
+    seconds: dict[tuple[str, str], float] = {}
+    for cell_id, name in store.stored():
+        counts, causes = store.tally(cell_id, name)
+        statuses.update(dict(zip(status.NAMES, counts, strict=True)))
+        causes["no estimate found, or a rarer error"] += counts[status.FAILED] - causes.total()
+        causes["did not converge"] += counts[status.NOT_CONVERGED]
+        failures.update({(name, cause): count for cause, count in causes.items() if count > 0})
+        segments = [piece.segment for piece in store.pieces(cell_id, name)]
+        seconds[cell_id, name] = sum(s.seconds for s in segments) / sum(s.stop - s.start for s in segments)
+
+    # A cell that has not begun is taken to cost what the others do, in proportion to n.
+    per_row = defaultdict(list)
+    for cell in scenario.cells:
+        for spec in scenario.estimators:
+            if (cell.id, spec.name) in seconds:
+                per_row[spec.name].append(seconds[cell.id, spec.name] / cell.n)
+    pace = {name: sum(values) / len(values) for name, values in per_row.items()}
+
+    done = left = cells_done = short = 0
+    seconds_left, undecided = 0.0, False
+    for cell in scenario.cells:
+        goal = target(store, cell)
+        wanted, missing = goal.replicates if goal.final else scenario.replicates, 0
+        for spec in scenario.estimators:
+            own = size(subtract([(0, wanted)], store.ranges(cell.id, spec.name)))
+            missing += own
+            if own:
+                seconds_left += own * seconds.get(
+                    (cell.id, spec.name), cell.n * pace.get(spec.name, math.nan)
+                )
+        done, left = done + wanted * len(scenario.estimators) - missing, left + missing
+        cells_done, short, undecided = (
+            cells_done + (not missing),
+            short + (not goal.met),
+            undecided or not goal.final,
+        )
+    return State(
+        done=done,
+        left=left,
+        left_is_bound=undecided,
+        cells=len(scenario.cells),
+        cells_done=cells_done,
+        cells_short_of_mcse=short,
+        beyond_scenario=statuses.total() - done,
+        statuses={name: statuses[name] for name in status.NAMES},
+        failures=[Failure(*key, count) for key, count in failures.most_common()],
+        seconds_left=None if math.isnan(seconds_left) else seconds_left,
+        damaged=[path.name for path in store.damaged],
+    )

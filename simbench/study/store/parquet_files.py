@@ -1,0 +1,212 @@
+"""The Parquet files of a study. Each is complete in itself, and its footer lists the replicates it holds."""
+
+import os
+import secrets
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simbench.kernels import status
+from simbench.study.compute.outcome import Outcome
+from simbench.study.scenario import canonical
+from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES
+from simbench.study.store.arrow_columns import number_column, plain_column, repeated_column, text_column
+
+FORMAT_VERSION = 1
+GROUP_ROWS = 32_768  # in every row group but a file's last
+
+# A part below both sizes is rewritten with the next results, which keeps files few without a compaction step.
+_FULL_ROWS, _FULL_SEGMENTS = 100_000, 1000
+_MOST_CAUSES = 20
+_CHECKSUM_TAG, _BLANK_CHECKSUM = b"simbench-crc32:", b"00000000"
+
+
+@dataclass
+class Segment:
+    """Replicates `start` to `stop` of one estimator in one cell. Its rows go parameter by parameter."""
+
+    cell: str
+    estimator: str
+    recipe: str
+    start: int
+    stop: int
+    names: list[str]
+    truth: list[float]
+    crlb: list[float]
+    statuses: list[int]  # replicates by status code
+    causes: dict[str, int]  # replicates by message, the commonest ones
+    seconds: float
+    offset: int = 0  # its first row in the file
+
+    @property
+    def rows(self) -> int:
+        return (self.stop - self.start) * len(self.names)
+
+
+@dataclass
+class Result:
+    """A segment with its content, on the way to a part."""
+
+    segment: Segment
+    keys: dict[str, Any]
+    outcome: Outcome
+
+
+def tally(outcome: Outcome) -> tuple[list[int], dict[str, int]]:
+    statuses = np.bincount(outcome.status, minlength=len(status.NAMES)).tolist()
+    return statuses, dict(Counter(outcome.messages.values()).most_common(_MOST_CAUSES))
+
+
+@dataclass
+class Footer:
+    format_version: int
+    seed: int
+    key_types: dict[str, str]
+    cells: dict[str, dict[str, Any]]
+    segments: list[Segment]
+
+
+class DamagedPart(Exception):
+    pass
+
+
+def table_schema(key_types: dict[str, str]) -> pa.Schema:
+    return pa.schema({key: KEY_TYPES[kind] for key, kind in key_types.items()} | COLUMNS)
+
+
+def write_atomically(path: Path, content: bytes | bytearray, tag: str = "file") -> None:
+    """Readers see the old file or the new one. They skip the temporary file for its leading dot."""
+    temporary = path.with_name(f".{tag}-{secrets.token_hex(6)}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+class PartWriter:
+    """One process's output: it replaces its current part with a longer one until that is full."""
+
+    def __init__(self, folder: Path, seed: int, key_types: dict[str, str], tag: str) -> None:
+        self._folder, self._seed, self._key_types, self._tag = folder, seed, key_types, tag
+        self._start_part()
+
+    def _start_part(self) -> None:
+        self._path = self._folder / f"part-{secrets.token_hex(8)}.parquet"
+        self._results: list[Result] = []
+
+    def add(self, results: list[Result]) -> None:
+        if not results:
+            return
+        results, rows = self._results + results, 0
+        for result in results:
+            result.segment.offset, rows = rows, rows + result.segment.rows
+        write_atomically(self._path, self._encode(results), self._tag)
+        self._results = results
+        if rows >= _FULL_ROWS or len(results) >= _FULL_SEGMENTS:
+            self._start_part()
+
+    def _encode(self, results: list[Result]) -> bytearray:
+        cells = {result.segment.cell: result.keys for result in results}
+        footer = Footer(FORMAT_VERSION, self._seed, self._key_types, cells, [])
+        record = vars(footer) | {"segments": [vars(result.segment) for result in results]}
+        table, sink = _table(results, self._key_types), pa.BufferOutputStream()
+        with pq.ParquetWriter(
+            sink,
+            table.schema,
+            use_dictionary=[
+                name for name in table.column_names if name not in ("replicate", "estimate", "se")
+            ],
+            column_encoding={"replicate": "DELTA_BINARY_PACKED"},
+            write_statistics=False,
+            store_schema=False,  # so that readers see plain strings, not dictionaries
+        ) as writer:
+            writer.write_table(table, row_group_size=GROUP_ROWS)
+            checksum = (_CHECKSUM_TAG + _BLANK_CHECKSUM).decode()
+            writer.add_key_value_metadata(
+                {"simbench": canonical.dumps(record), "simbench.checksum": checksum}
+            )
+        content = bytearray(sink.getvalue())
+        content[_checksum_place(content)] = b"%08x" % zlib.crc32(content)
+        return content
+
+
+def _checksum_place(content: bytearray) -> slice:
+    start = content.rindex(_CHECKSUM_TAG) + len(_CHECKSUM_TAG)
+    return slice(start, start + len(_BLANK_CHECKSUM))
+
+
+def read_footer(path: Path, verify: bool) -> Footer | int:
+    """The footer, or only its format version if that is newer. `verify` checks every byte of the file."""
+    try:
+        with path.open("rb") as file:
+            if verify:
+                content = bytearray(file.read())
+                metadata = pq.read_metadata(pa.BufferReader(content))
+            else:
+                metadata = pq.read_metadata(file)
+        record = canonical.loads((metadata.metadata or {})[b"simbench"])
+        if verify:
+            place = _checksum_place(content)
+            stated, content[place] = bytes(content[place]), _BLANK_CHECKSUM
+            if stated != b"%08x" % zlib.crc32(content):
+                raise DamagedPart("its checksum does not match")
+        if record["format_version"] > FORMAT_VERSION:
+            return record["format_version"]
+        return Footer(**record | {"segments": [Segment(**segment) for segment in record["segments"]]})
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        if isinstance(error, OSError) and error.errno:  # the file system's trouble, not the file's
+            raise
+        raise DamagedPart("it is truncated, corrupt or not written by simbench") from error
+
+
+def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
+    segments, outcomes = [result.segment for result in results], [result.outcome for result in results]
+    rows = np.array([segment.rows for segment in segments])
+    per_parameter = np.array([segment.stop - segment.start for segment in segments for _ in segment.names])
+
+    def for_each_parameter(arrays: list[np.ndarray], dtype: type) -> np.ndarray:
+        repeated = [array for array, segment in zip(arrays, segments, strict=True) for _ in segment.names]
+        return np.concatenate(repeated, dtype=dtype)
+
+    messages: dict[str, int] = {}
+    message_codes = [np.full(len(outcome.status), -1) for outcome in outcomes]
+    for outcome, codes in zip(outcomes, message_codes, strict=True):
+        for replicate, text in outcome.messages.items():
+            codes[replicate - outcome.first] = messages.setdefault(text, len(messages))
+
+    columns = {
+        key: repeated_column([r.keys[key] for r in results], rows, kind) for key, kind in key_types.items()
+    } | {
+        "estimator": repeated_column([segment.estimator for segment in segments], rows, "text"),
+        "replicate": plain_column(
+            for_each_parameter([np.arange(s.start, s.stop) for s in segments], np.int64)
+        ),
+        "parameter": repeated_column(
+            [name for segment in segments for name in segment.names], per_parameter, "text"
+        ),
+        "truth": number_column(
+            np.array([value for s in segments for value in s.truth], float).repeat(per_parameter)
+        ),
+        "estimate": number_column(np.concatenate([outcome.estimate.T.ravel() for outcome in outcomes])),
+        "se": number_column(np.concatenate([outcome.se.T.ravel() for outcome in outcomes])),
+        "status": text_column(
+            for_each_parameter([outcome.status for outcome in outcomes], np.int32), status.NAMES
+        ),
+        "iterations": plain_column(
+            for_each_parameter([outcome.iterations for outcome in outcomes], np.int32)
+        ),
+        "message": text_column(for_each_parameter(message_codes, np.int32), list(messages)),
+    }
+    return pa.Table.from_arrays(
+        list(columns.values()), schema=pa.schema({k: v.type for k, v in columns.items()})
+    )

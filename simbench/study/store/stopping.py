@@ -1,0 +1,61 @@
+"""How many replicates each cell needs. With [stop] that is decided from stored results, at fixed counts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from simbench.inference.measures import measure
+from simbench.study.scenario.definition import Cell, StopRule
+from simbench.study.store.ranges import subtract
+from simbench.study.store.reader import Store
+
+
+@dataclass(frozen=True)
+class Target:
+    replicates: int
+    final: bool  # if not, it is only the next checkpoint
+    met: bool = True  # False for a cell that reached the cap before the target MCSE
+
+
+def checkpoints(rule: StopRule, cap: int) -> Iterator[int]:
+    count = rule.min_replicates
+    while count < cap:
+        yield count
+        count = math.ceil(1.5 * count)
+    yield cap
+
+
+def target(store: Store, cell: Cell, passed: int = 0) -> Target:
+    """`passed` is a count below which the checkpoints are known to fall short."""
+    rule, cap = store.scenario.stop, store.scenario.replicates
+    if rule is None:
+        return Target(cap, final=True)
+    names = [spec.name for spec in store.scenario.estimators]
+    for count in checkpoints(rule, cap):
+        if count < passed:
+            continue
+        if any(subtract([(0, count)], store.ranges(cell.id, name)) for name in names):
+            return Target(count, final=count == cap)
+        if _precise_enough(store, cell, names, rule, count):
+            return Target(count, final=True)
+    return Target(cap, final=True, met=False)
+
+
+def _precise_enough(store: Store, cell: Cell, estimators: list[str], rule: StopRule, count: int) -> bool:
+    """Only the first `count` replicates are looked at, so what else is stored cannot change the answer."""
+    judged = False
+    for estimator in estimators:
+        for parameter in store.parameters(cell.id, estimator):
+            if rule.parameters is not None and parameter not in rule.parameters:
+                continue
+            fits = store.fits(cell.id, estimator, parameter)
+            measured = measure(fits.estimate[:count], fits.se[:count], fits.truth)
+            value, mcse = measured[rule.measure]
+            if math.isnan(value) and not math.isnan(measured["mean_estimate"][1]):
+                continue  # it has estimates, but no truth or no standard error for this measure
+            if rule.measure in ("coverage", "power", "be_coverage") and mcse == 0:
+                mcse = 1 / count  # a share of 0 or 1 is no more certain than one miss would make it
+            if not mcse <= rule.mcse:
+                return False
+            judged = True
+    return judged
