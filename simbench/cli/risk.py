@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simbench.cli import output
-from simbench.cli.arguments import comma_list, literal
+from simbench.cli.arguments import assignments, comma_list, literal
 from simbench.cli.reading import with_reading_flags
 from simbench.data import ReadOptions
 
@@ -17,7 +17,11 @@ def risk(
     reading: ReadOptions,
     column: Annotated[str | None, typer.Option(help="The column of returns, or of prices.")] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="M[,M…]", help="By default normal, nig and nwig1 to nwig6.")
+        str | None,
+        typer.Option(
+            metavar="M[,M…]",
+            help="Any for a sample, or historical. By default normal, nig and nwig1 to nwig6.",
+        ),
     ] = None,
     levels: Annotated[str, typer.Option(metavar="A[,A…]", help="Tail probabilities.")] = "0.001,0.01,0.05",
     prices: Annotated[bool, typer.Option("--prices", help="Turn prices into 100·ln returns.")] = False,
@@ -27,6 +31,12 @@ def risk(
     json: Annotated[bool, typer.Option("--json", help="Print JSON, one object per model.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the results and figures here.")
+    ] = None,
+    filter: Annotated[
+        str | None, typer.Option(metavar="garch|gjr", help="Let the volatility change from period to period.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Set an option of the models that have it.")
     ] = None,
 ) -> None:
     """Estimate value at risk and expected shortfall, and backtest them."""
@@ -42,19 +52,20 @@ def risk(
         MODELS if model is None else comma_list(model, "--model"),
         [literal(level) for level in comma_list(levels, "--levels")],
         window,
+        filter,
+        assignments(option or [], "--option"),
     )
     as_json = output.json_text([each.to_dict() | {"rank": rank} for rank, each in enumerate(results, 1)])
-    print(as_json if json else summary(results))
-    output.notes(notes(results))
+    text, remarks = summary(results), notes(results)
+    print(as_json if json else text)
+    output.notes(remarks)
     if out is not None:
         from simbench.plotting import save
 
         out.mkdir(parents=True, exist_ok=True)
         (out / "risk.json").write_text(as_json + "\n", encoding="utf-8")
-        (out / "risk.txt").write_text(
-            "\n\n".join([summary(results), *notes(results)]) + "\n", encoding="utf-8"
-        )
-        if window:
+        (out / "risk.txt").write_text("\n\n".join([text, *remarks]) + "\n", encoding="utf-8")
+        if window or filter:
             write_forecasts(results, out / "forecasts.csv", series.dates)
         for stem, figure in figures(results, series.dates).items():
             save(figure, out, stem)

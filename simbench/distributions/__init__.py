@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from simbench.distributions.gig import GIG
     from simbench.distributions.half_t import GHN, GHT, HalfT
     from simbench.distributions.mv_gamma_normal import MultivariateGammaNormal
-    from simbench.distributions.nwig import NIG, NWIG
+    from simbench.distributions.nwig import NIG, NWIG, GeneralNWIG
 
 __all__ = [
     "GHN",
@@ -20,6 +20,7 @@ __all__ = [
     "NWIG",
     "GammaLogNormal",
     "GammaNormal",
+    "GeneralNWIG",
     "GeneralizedNormal",
     "HalfT",
     "MultivariateGammaNormal",
@@ -33,6 +34,7 @@ _HOMES = {
     "GIG": "gig",
     "NIG": "nwig",
     "NWIG": "nwig",
+    "GeneralNWIG": "nwig",
     "GHN": "half_t",
     "HalfT": "half_t",
     "GHT": "half_t",

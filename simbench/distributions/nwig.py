@@ -1,6 +1,7 @@
-"""The normal inverse Gaussian distribution and the six normal weighted inverse Gaussian mixtures."""
+"""The normal inverse Gaussian distribution and the normal weighted inverse Gaussian mixtures."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -8,13 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simbench.arrays import Floats, Words
+from simbench.distributions.gig import GIG
 from simbench.distributions.hyperbolic import HyperbolicDistribution, checked_omega
 from simbench.errors import InputError
 from simbench.kernels import hyperbolic
+from simbench.kernels.nwig import general_sample
 from simbench.kernels.nwig.mixture import MIXTURES, Mixture
 from simbench.kernels.nwig.sample import draw_rows, new_variates
 from simbench.special.arguments import checked, finite, positive
 from simbench.special.logspace import LOG_HALF, log_complement
+
+LARGEST_INDEX = 100.5  # the work grows with the index, and by then a component is all but normal
 
 
 class NormalMixture(HyperbolicDistribution):
@@ -30,23 +35,36 @@ class NormalMixture(HyperbolicDistribution):
     _c_high: Floats
 
     def __init__(
-        self, mixture: Mixture, alpha: ArrayLike, beta: ArrayLike, delta: ArrayLike, mu: ArrayLike
+        self,
+        mixture: Mixture,
+        alpha: ArrayLike,
+        beta: ArrayLike,
+        delta: ArrayLike,
+        mu: ArrayLike,
+        **more: Floats,
     ) -> None:
         super().__init__(
             alpha=positive("alpha", alpha),
             beta=finite("beta", beta),
             delta=positive("delta", delta),
             mu=finite("mu", mu),
+            **more,
         )
         checked("beta", self.beta, "strictly between -alpha and alpha", lambda beta: abs(beta) < self.alpha)
         gamma = np.sqrt(self.alpha - self.beta) * np.sqrt(self.alpha + self.beta)
         omega = checked_omega("delta*sqrt(alpha**2 - beta**2)", self.delta, gamma)
-        odds = mixture.delta_power * np.log(self.delta) + mixture.gamma_power * np.log(gamma)
-        with np.errstate(over="ignore", under="ignore"):
-            c_low = 1 / (1 + np.exp(odds)) / _raw_moment(mixture.low, 1 / omega)
-            c_high = 1 / (1 + np.exp(-odds)) / _raw_moment(mixture.high, 1 / omega)
         self._mixture = mixture
-        self._hold(gamma=gamma, _omega=omega, _c_low=c_low, _c_high=c_high)
+        self._hold(gamma=gamma, _omega=omega)
+        with np.errstate(over="ignore", under="ignore", divide="ignore"):
+            c_low, c_high = self._coefficients()
+        self._hold(_c_low=c_low, _c_high=c_high)
+
+    def _coefficients(self) -> tuple[Floats, Floats]:
+        """Each component's weight over the normaliser of its tilt, as `kernels.hyperbolic` takes them."""
+        mixture, u = self._mixture, 1 / self._omega
+        odds = mixture.delta_power * np.log(self.delta) + mixture.gamma_power * np.log(self.gamma)
+        low, high = 1 / (1 + np.exp(odds)), 1 / (1 + np.exp(-odds))
+        return low / _raw_moment(mixture.low, u), high / _raw_moment(mixture.high, u)
 
     def _law(self) -> tuple[Any, ...]:
         theta, log_height = np.arcsinh(self.beta / self.gamma), np.log(self.alpha * self.delta / math.pi)
@@ -136,6 +154,67 @@ class NWIG(NormalMixture):
 
     def __repr__(self) -> str:
         return super().__repr__().replace("(", f"(model={self.model}, ", 1)
+
+
+class GeneralNWIG(NormalMixture):
+    """As the NIG, but Z ~ p·GIG(λ₁, δ, γ) + (1 - p)·GIG(λ₂, δ, γ) for any half-integer `indices` (λ₁, λ₂).
+
+    The weight p is a parameter of its own, so a multiple of X follows the same model.
+    """
+
+    p: Floats
+
+    def __init__(
+        self,
+        indices: Sequence[float],
+        alpha: ArrayLike,
+        beta: ArrayLike,
+        delta: ArrayLike,
+        mu: ArrayLike,
+        p: ArrayLike,
+    ) -> None:
+        self.indices = checked_indices(indices)
+        tilts = Mixture(self.indices[0] + 0.5, self.indices[1] + 0.5, math.nan, math.nan)
+        weight = checked("p", p, "a number from 0 to 1", lambda p: (p >= 0) & (p <= 1))
+        super().__init__(tilts, alpha, beta, delta, mu, p=weight)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("(", f"(indices={self.indices}, ", 1)
+
+    def _coefficients(self) -> tuple[Floats, Floats]:
+        normalisers = np.empty((2, self._omega.size))
+        for tilt, out in zip(self._mixture[:2], normalisers, strict=True):
+            hyperbolic.fill_log_normaliser(tilt, self._omega.flatten(), out)
+        first, second = normalisers.reshape(2, *self.shape)
+        return np.log(self.p) - first, np.log1p(-self.p) - second
+
+    def _mixing_cumulants(self) -> tuple[Floats, Floats, Floats, Floats]:
+        root, weights = np.sqrt(self._omega), np.array([self.p, 1 - self.p])
+        parts = np.array([GIG(index, root, root).stats("mvsk") for index in self.indices])
+        means, variance, skewness, kurtosis = np.where(weights > 0, np.moveaxis(parts, 1, 0), 0.0)
+        mean = np.sum(weights * means, axis=0)
+        d, skew = means - mean, skewness * variance**1.5
+        central = [
+            variance + d**2,
+            skew + 3 * d * variance + d**3,
+            (kurtosis + 3) * variance**2 + 4 * d * skew + 6 * d**2 * variance + d**4,
+        ]
+        second, third, fourth = np.sum(weights * central, axis=1)
+        return mean, second, third, fourth - 3 * second**2
+
+    def _draw(self, streams: Words, out: Floats) -> None:
+        params = np.array([self.alpha, self.beta, self.delta, self.mu, self.p])
+        general_sample.draw_rows(streams, self.indices, params, out)
+
+
+def checked_indices(indices: Any) -> tuple[float, float]:
+    pair = finite("indices", indices)
+    if pair.shape != (2,) or np.any(pair % 1 != 0.5) or np.any(abs(pair) > LARGEST_INDEX):
+        raise InputError(
+            f"indices must be two half-integers from {-LARGEST_INDEX} to {LARGEST_INDEX}, "
+            f"such as [-0.5, 1.5], not {pair.tolist()}."
+        )
+    return float(pair[0]), float(pair[1])
 
 
 def _raw_moment(order: float, u: Floats) -> Floats:

@@ -3,17 +3,20 @@
 VaR at level a is the lower a-quantile, and ES = E[X | X < VaR].
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simbench.arrays import Floats
+from simbench.arrays import Floats, Ints
 from simbench.errors import InputError
 from simbench.kernels.status import FAILED
 from simbench.models.base import Estimates, Layout, Model, Values
 from simbench.models.spec import Domain
+
+if TYPE_CHECKING:
+    from simbench.distributions.base import Distribution
 
 LEVEL = Domain("a probability between 0 and 1, such as 0.01", lambda value: 0 < value < 1)
 _STEP = 1e-5  # of the central differences, in standard errors
@@ -37,8 +40,23 @@ def true_values(generator: Model, values: Values, levels: Sequence[float]) -> di
 
 def evaluate(model: Model, params: Floats, options: Values, levels: Sequence[float]) -> Floats:
     """The columns `names(levels)` for each row of parameters; NaN for a row that gives no distribution."""
-    _require_univariate(model)
     result = np.full((len(params), 2 * len(levels)), np.nan)
+    for rows, law in _laws(model, params, options):
+        result[rows, 0::2], result[rows, 1::2] = law.ppf(levels), law.expected_shortfall(levels)
+    return result
+
+
+def quantiles(model: Model, params: Floats, options: Values, probabilities: Floats) -> Floats:
+    """As `evaluate`, but the quantiles alone, at a row of `probabilities` for each row of parameters."""
+    result = np.full(probabilities.shape, np.nan)
+    for rows, law in _laws(model, params, options):
+        result[rows] = law.ppf(probabilities[rows])
+    return result
+
+
+def _laws(model: Model, params: Floats, options: Values) -> Iterator[tuple[Ints, "Distribution"]]:
+    """The rows that give a distribution, in groups, each with its distributions as a column."""
+    _require_univariate(model)
     usable = np.flatnonzero(~np.isnan(params).any(axis=1))
     pending = [usable] if usable.size else []
     while pending:
@@ -51,8 +69,7 @@ def evaluate(model: Model, params: Floats, options: Values, levels: Sequence[flo
         except InputError:  # halve the rows until those outside the parameter space are alone
             pending += np.array_split(rows, 2) if rows.size > 1 else []
         else:
-            result[rows, 0::2], result[rows, 1::2] = law.ppf(levels), law.expected_shortfall(levels)
-    return result
+            yield rows, law
 
 
 @np.errstate(all="ignore")

@@ -17,15 +17,17 @@ from simbench.arrays import Floats
 from simbench.kernels.bessel import fill_scaled_k, scaled_k
 from simbench.kernels.jit import kernel
 from simbench.kernels.nwig.mixture import bessel_of, tilted
+from simbench.kernels.nwig.orders import log_normaliser, log_scaled_k
 from simbench.kernels.vecmath import dot, exp, polynomial, total
 
 # The exponent is highest at PEAK, where g = P·exp(LOG_HEIGHT). C_LOW = C_HIGH = 0 stands for P = 1.
+# Tilts outside -1 to 2 need the logarithms of the two cⱼ there instead, which their negative sum tells.
 OMEGA, LAMBDA, THETA, PEAK, LOG_HEIGHT, LOW, HIGH, C_LOW, C_HIGH = range(9)
 LEAST_OMEGA, MOST_OMEGA = 1e-150, 1e150  # so that ω² is in range
 
 _ORDER, _PANELS = 16, 8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
-_OFFSET, _MASS, _RATIO, _DISTANCE, _Z, _K0, _K1, _GAP = range(8)
+_OFFSET, _MASS, _RATIO, _DISTANCE, _CHANGE, _Z, _K0, _K1, _GAP = range(9)
 _SINH_SERIES = tuple(1 / math.factorial(2 * k + 1) for k in range(8))
 _WIDEST_PANEL = 1.5  # P is singular at ±iπ/2
 _FALL_PER_PANEL, _WHOLE_FALL, _MOST_RISE = 12.0, 38.0, 750.0
@@ -35,7 +37,7 @@ _MOST_STEPS = 200
 
 
 def new_scratch() -> Floats:
-    return np.empty((8, _ORDER * _PANELS))
+    return np.empty((9, _ORDER * _PANELS))
 
 
 @kernel(inline=True)
@@ -56,13 +58,28 @@ def _arms(law: Floats, d: float) -> tuple[float, float]:
     return math.exp(log_half + d), math.exp(log_half - d)
 
 
+@kernel(inline=True)
+def _in_logs(law: Floats) -> bool:
+    return law[C_LOW] + law[C_HIGH] < 0.0
+
+
+@kernel
+def _log_prefactor(law: Floats, log_q: float, z: float) -> float:
+    """log P, for a law in logarithms."""
+    low = law[C_LOW] + law[LOW] * log_q + log_scaled_k(law[LOW], z)
+    high = law[C_HIGH] + law[HIGH] * log_q + log_scaled_k(law[HIGH], z)
+    return max(low, high) + math.log1p(math.exp(-abs(low - high)))
+
+
 @kernel
 def _prefactor(law: Floats, t: float) -> tuple[float, float, float, float]:
-    """log P(t), z, and each component's cⱼ·Q^mⱼ/P."""
+    """log P(t), z, and each component's cⱼ·Q^mⱼ/P. A law in logarithms has log Q in place of those."""
     if law[C_LOW] + law[C_HIGH] == 0.0:
         return 0.0, 0.0, 0.0, 0.0
     cosh, cosh_theta = min(math.cosh(t), _HUGE), math.cosh(law[THETA])
     z, log_q = min(law[OMEGA] * cosh_theta * cosh, _HUGE), math.log(cosh / cosh_theta)
+    if _in_logs(law):
+        return _log_prefactor(law, log_q, z), z, log_q, log_q
     k0, k1, _ = scaled_k(z)
     low, high = math.log(law[C_LOW]) + law[LOW] * log_q, math.log(law[C_HIGH]) + law[HIGH] * log_q
     top = max(low, high)
@@ -86,10 +103,12 @@ def _integrate(law: Floats, t: float, side: float, scratch: Floats) -> tuple[flo
     up, down = _arms(law, d)
     if not up + down < _HUGE:
         return -math.log(0.5 * law[OMEGA]) - abs(d), 0.0
-    _, z, share_low, share_high = _prefactor(law, t)
+    log_p, z, share_low, share_high = _prefactor(law, t)
+    # High tilts let log P change this fast, which may undo much of the exponent's fall.
+    swing = 2.0 * max(abs(law[LOW]), abs(law[HIGH])) if _in_logs(law) else 0.0
     forward, backward = 1.0 / (1.0 + math.exp(-2.0 * t)), 1.0 / (1.0 + math.exp(2.0 * t))
     offsets, masses, ratios, distances = scratch[_OFFSET], scratch[_MASS], scratch[_RATIO], scratch[_DISTANCE]
-    zs, k0, k1 = scratch[_Z], scratch[_K0], scratch[_K1]
+    changes, zs, k0, k1 = scratch[_CHANGE], scratch[_Z], scratch[_K0], scratch[_K1]
     mass = moment = reached = fall = 0.0
     grow, going = 1.0, True
     while going:
@@ -97,20 +116,26 @@ def _integrate(law: Floats, t: float, side: float, scratch: Floats) -> tuple[flo
         while going and count < offsets.size:
             rising, falling = up * grow * grow, down / grow / grow
             steepness = abs(rising - falling - law[LAMBDA]) + 3.0 * math.sqrt(rising + falling)
-            width = min((_FALL_PER_PANEL + 0.5 * max(fall, 0.0)) / steepness, _WIDEST_PANEL)
+            width = min((_FALL_PER_PANEL + 0.5 * max(fall, 0.0)) / (steepness + swing), _WIDEST_PANEL)
             for k in range(_ORDER):
                 offsets[count + k] = side * (reached + 0.5 * width * (1.0 + _NODES[k]))
                 masses[count + k] = 0.5 * width * _WEIGHTS[k]
             count, reached = count + _ORDER, reached + width
             rise, grow, _ = _rise(law, d, up, down, side * reached)
-            fall = -rise
-            going = -_MOST_RISE < fall < _WHOLE_FALL + (_P_GROWTH * reached if z else 0.0) and width > 0.0
+            fall = -rise - swing * reached
+            going = fall < _WHOLE_FALL + (_P_GROWTH * reached if z else 0.0) and width > 0.0
+            going &= rise - swing * reached < _MOST_RISE
         for i in range(count):
             change, half, sinh = _rise(law, d, up, down, offsets[i])
-            masses[i] *= exp(change)
+            changes[i] = change
             ratios[i] = forward * half * half + backward / (half * half)  # of the coshes
             distances[i] = 2.0 * abs(sinh) * (forward * half + backward / half)
-        if z:
+        if _in_logs(law):
+            for i in range(count):
+                changes[i] += _log_prefactor(law, share_low + math.log(ratios[i]), z * ratios[i]) - log_p
+        for i in range(count):
+            masses[i] *= exp(changes[i])
+        if z and not _in_logs(law):
             for i in range(count):
                 zs[i] = z * ratios[i]
             fill_scaled_k(zs[:count], k0, k1, scratch[_GAP])
@@ -118,6 +143,7 @@ def _integrate(law: Floats, t: float, side: float, scratch: Floats) -> tuple[flo
             for i in range(count):
                 part = tilted(low, share_low * bessel_of(low, zs[i], k0[i], k1[i]), ratios[i])
                 masses[i] *= part + tilted(high, share_high * bessel_of(high, zs[i], k0[i], k1[i]), ratios[i])
+        if z:
             moment += dot(masses[:count], distances)
         mass += total(masses[:count])
     return math.log(mass), moment / mass * math.cosh(t)
@@ -137,6 +163,12 @@ def _smaller_tail(law: Floats, t: float, scratch: Floats) -> tuple[float, float,
 def fill_log_density(laws: Floats, t: Floats, out: Floats) -> None:
     for i in range(t.size):
         out[i] = _log_density(laws[i % laws.shape[0]], t[i])
+
+
+@kernel
+def fill_log_normaliser(tilt: float, omega: Floats, out: Floats) -> None:
+    for i in range(omega.size):
+        out[i] = log_normaliser(tilt, omega[i])[0]
 
 
 @kernel

@@ -30,13 +30,56 @@ _UNIT_NOTE = (
 )
 
 
-class NormalWeightedInverseGaussian(Model):
-    parameters = (
+class NormalMixtureModel(Model):
+    """What the seven models share with the one that estimates its weight."""
+
+    parameters: tuple[Parameter, ...] = (
         Parameter("alpha", "how fast the tails fall", POSITIVE),
         Parameter("beta", "asymmetry, between -alpha and alpha"),
         Parameter("delta", "scale", POSITIVE),
         Parameter("mu", "location"),
     )
+
+    def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return _with_beta_inside_alpha(super().check_values(given))
+
+    def check_fixed(self, fixed: Mapping[str, Any], layout: Layout, options: Values) -> dict[str, float]:
+        return _with_beta_inside_alpha(super().check_fixed(fixed, layout, options))
+
+    def check_data(self, batch: Batch, settings: Settings, rows: Ints) -> None:
+        refuse_prices(batch.y[0])
+
+    def is_spike(self, params: Mapping[str, float], options: Values | None = None) -> bool:
+        """Whether the density has a needle at mu, as it does when it collapses onto one value of the data."""
+        law = self.distribution(params, options or {})
+        step = 1000 * params["delta"]
+        beside = law.pdf([params["mu"] - step, params["mu"] + step]).max()
+        return bool(params["alpha"] * params["delta"] < 1e-4 and law.pdf(params["mu"]) > 1.5 * beside)
+
+    def _limit_reached(self, params: Mapping[str, float], options: Values) -> str:
+        alpha, beta, delta, mu = in_order(params)
+        if self.is_spike(params, options):
+            return (
+                f"The likelihood grows without limit as delta shrinks and the density becomes a spike at "
+                f"{round(mu, 4 - math.floor(math.log10(1000 * delta))) + 0.0:.4g}. Tied values, such as days "
+                "without trading, often cause this. The log-likelihood cannot be compared with other models'."
+            )
+        if alpha * delta > 10:
+            limit = "an inverse Gaussian" if abs(beta) > 0.9 * alpha else "the normal"
+            return (
+                f"The data's tails are too light for this model, so the fit stopped next to {limit} "
+                "distribution, its limit. Quantiles, VaR and ES are usable, the single parameters are not."
+            )
+        if alpha * delta < 1e-4 and delta < 1e-4 * np.ptp(
+            self.distribution(params, options).ppf([0.25, 0.75])
+        ):
+            return (
+                "The likelihood rises as delta shrinks to 0, so the fit stopped next to a variance-gamma law."
+            )
+        return "The likelihood rises as |beta| approaches alpha, so the fit stopped next to that limit."
+
+
+class NormalWeightedInverseGaussian(NormalMixtureModel):
     options = (Option("algorithm", "Newton's method, or the plain EM", "newton", choices=("newton", "em")),)
 
     def __init__(self, number: int) -> None:
@@ -46,27 +89,21 @@ class NormalWeightedInverseGaussian(Model):
             f"Normal weighted inverse Gaussian, model {number}" if number else "Normal inverse Gaussian"
         )
 
-    def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return _with_beta_inside_alpha(super().check_values(given))
-
     def draw(self, values: Values, streams: Words, batch: Batch) -> None:
-        draw_rows(streams, self.mixture, _in_order(values), batch.y, new_variates())
+        draw_rows(streams, self.mixture, in_order(values), batch.y, new_variates())
 
     def check_fixed(self, fixed: Mapping[str, Any], layout: Layout, options: Values) -> dict[str, float]:
         if fixed and options.get("algorithm") == "em":
             raise InputError(
                 f'The EM of {self.name!r} cannot hold a parameter fixed. Use algorithm = "newton".'
             )
-        return _with_beta_inside_alpha(super().check_fixed(fixed, layout, options))
-
-    def check_data(self, batch: Batch, settings: Settings, rows: Ints) -> None:
-        refuse_prices(batch.y[0])
+        return super().check_fixed(fixed, layout, options)
 
     def estimate(self, batch: Batch, settings: Settings) -> Estimates:
         fits = Estimates.blank(NAMES, batch.count)
         if batch.n < self.fewest_rows(batch.layout, settings):
             return fits
-        start, fixed, work = _in_order(settings.start or {}), _in_order(settings.fixed), new_work(batch.n)
+        start, fixed, work = in_order(settings.start or {}), in_order(settings.fixed), new_work(batch.n)
         search, inner = newton.new_search(4, settings.trace), newton.new_search(2)
 
         def fit(rows: slice, em_steps: int, start: Floats, search: newton.Search) -> None:
@@ -83,11 +120,7 @@ class NormalWeightedInverseGaussian(Model):
             if fits.status[r] != BOUNDARY:
                 fits.covariance[r] = np.nan
                 fit(slice(r, r + 1), _MOST_EM_STEPS, start, search)
-        for name, value in settings.fixed.items():  # exactly, not as the working units round them
-            j = NAMES.index(name)
-            fits.estimate[np.isfinite(fits.loglik), j] = value
-            fits.covariance[:, j, :] = fits.covariance[:, :, j] = 0.0
-        return fits
+        return with_fixed(fits, settings.fixed)
 
     def variance_bound(
         self, generator: Model, values: Values, settings: Settings, design: Batch | None
@@ -98,7 +131,7 @@ class NormalWeightedInverseGaussian(Model):
 
     def information(self, values: Values) -> Floats:
         """The expected information of one observation, by the trapezoidal rule in t = asinh((x - μ)/δ)."""
-        alpha, beta, delta, _ = _in_order(values)
+        alpha, beta, delta, _ = in_order(values)
         gamma = math.sqrt(alpha - beta) * math.sqrt(alpha + beta)
         reach = math.acosh(1 + 60 / (delta * gamma))  # the density has fallen by e^60
         t, step = np.linspace(-reach, reach, max(61, math.ceil(10 * reach)), retstep=True)
@@ -109,10 +142,7 @@ class NormalWeightedInverseGaussian(Model):
         for i, x in enumerate(delta * np.sinh(t)):
             weights[i] *= math.exp(likelihood.expect(np.array([x]), self.mixture, theta, scratch, sums))
             likelihood.derivatives(self.mixture, theta, sums, scores[i], np.empty((4, 4)))
-        by_mu, by_log_delta, by_beta, by_log_gamma = scores.T
-        by_alpha = by_log_gamma * alpha / gamma**2
-        scores = np.array([by_alpha, by_beta - by_alpha * beta / alpha, by_log_delta / delta, by_mu])
-        return (scores * weights) @ scores.T
+        return information_of(scores, weights, alpha, beta, delta)
 
     def distribution(self, params: Mapping[str, float], options: Values) -> "NormalMixture":
         from simbench.distributions.nwig import NIG, NWIG
@@ -123,39 +153,29 @@ class NormalWeightedInverseGaussian(Model):
     def notes(self, params: Mapping[str, float], status: str, settings: Settings) -> list[str]:
         notes = [_UNIT_NOTE] if self.number else []
         if status == "boundary":
-            notes.append(f"{self._limit_reached(params)} The parameters have no standard errors there.")
+            limit = self._limit_reached(params, settings.options)
+            notes.append(f"{limit} The parameters have no standard errors there.")
         return notes
 
-    def is_spike(self, params: Mapping[str, float]) -> bool:
-        """Whether the density has a needle at mu, as it does when it collapses onto one value of the data."""
-        law = self.distribution(params, {})
-        step = 1000 * params["delta"]
-        beside = law.pdf([params["mu"] - step, params["mu"] + step]).max()
-        return bool(params["alpha"] * params["delta"] < 1e-4 and law.pdf(params["mu"]) > 1.5 * beside)
 
-    def _limit_reached(self, params: Mapping[str, float]) -> str:
-        alpha, beta, delta, mu = _in_order(params)
-        if self.is_spike(params):
-            return (
-                f"The likelihood grows without limit as delta shrinks and the density becomes a spike at "
-                f"{round(mu, 4 - math.floor(math.log10(1000 * delta))) + 0.0:.4g}. Tied values, such as days "
-                "without trading, often cause this. The log-likelihood cannot be compared with other models'."
-            )
-        if alpha * delta > 10:
-            limit = "an inverse Gaussian" if abs(beta) > 0.9 * alpha else "the normal"
-            return (
-                f"The data's tails are too light for this model, so the fit stopped next to {limit} "
-                "distribution, its limit. Quantiles, VaR and ES are usable, the single parameters are not."
-            )
-        if alpha * delta < 1e-4 and delta < 1e-4 * np.ptp(self.distribution(params, {}).ppf([0.25, 0.75])):
-            return (
-                "The likelihood rises as delta shrinks to 0, so the fit stopped next to a variance-gamma law."
-            )
-        return "The likelihood rises as |beta| approaches alpha, so the fit stopped next to that limit."
+def in_order(values: Mapping[str, Any], names: tuple[str, ...] = NAMES) -> Floats:
+    return np.array([values.get(name, np.nan) for name in names], dtype=float)
 
 
-def _in_order(values: Mapping[str, Any]) -> Floats:
-    return np.array([values.get(name, np.nan) for name in NAMES], dtype=float)
+def with_fixed(fits: Estimates, fixed: Mapping[str, float]) -> Estimates:
+    for name, value in fixed.items():  # exactly, not as the working units round them
+        j = fits.names.index(name)
+        fits.estimate[np.isfinite(fits.loglik), j] = value
+        fits.covariance[:, j, :] = fits.covariance[:, :, j] = 0.0
+    return fits
+
+
+def information_of(scores: Floats, weights: Floats, alpha: float, beta: float, delta: float) -> Floats:
+    """The information in the parameters, from the scores in the kernels' theta at the nodes of a quadrature."""
+    by_mu, by_log_delta, by_beta, by_log_gamma, *rest = scores.T
+    by_alpha = by_log_gamma * alpha / (math.sqrt(alpha - beta) * math.sqrt(alpha + beta)) ** 2
+    scores = np.array([by_alpha, by_beta - by_alpha * beta / alpha, by_log_delta / delta, by_mu, *rest])
+    return (scores * weights) @ scores.T
 
 
 def _with_beta_inside_alpha(values: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _HOMES = {
     "mv-gamma-normal": "mv_gamma_normal",
     "nig": "nwig",
     **{f"nwig{number}": "nwig" for number in range(1, 7)},
+    "nwig": "nwig_general",
     "ghn": "half_t",
     "half-t": "half_t",
     "ght": "half_t",

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from simbench.risk.assessment import Assessment, LevelRisk, assess
-from simbench.risk.backtests import christoffersen, kupiec
+from simbench.risk.backtests import christoffersen, fz0_losses, kupiec, traffic_light
+from simbench.risk.ranking import ranked
 from simbench.risk.tables import notes, summary, write_forecasts
 
 if TYPE_CHECKING:
@@ -16,9 +17,12 @@ __all__ = [
     "assess",
     "christoffersen",
     "figures",
+    "fz0_losses",
     "kupiec",
     "notes",
+    "ranked",
     "summary",
+    "traffic_light",
     "write_forecasts",
 ]
 

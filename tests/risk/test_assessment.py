@@ -59,7 +59,7 @@ def test_in_sample_ranking_and_violations():
 
 
 def test_a_forecast_uses_only_the_window_before_it(monkeypatch):
-    monkeypatch.setattr("simbench.risk.assessment._VALUES_AT_ONCE", 30_000)
+    monkeypatch.setattr("simbench.risk.forecasts._VALUES_AT_ONCE", 30_000)
     (result,) = risk.assess(CHEVRON, "nwig2", 0.05, window=200)
     assert np.isnan(result.var[:200]).all() and result.risk[0.05].tested == 504
     forecasts = [*result.var[:, 0], result.risk[0.05].var]

@@ -1,1 +1,4 @@
-"""Kernels of the normal inverse Gaussian and the six normal weighted inverse Gaussian mixtures."""
+"""Kernels of the normal inverse Gaussian and the normal weighted inverse Gaussian mixtures.
+
+The modules named `general_` take any two indices and a free weight; the others are tuned to the seven models.
+"""

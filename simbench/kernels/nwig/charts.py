@@ -6,7 +6,7 @@ MOMENTS is (mean, log sd, a, b) of the NIG with these parameters, whose skewness
 kurtosis is 3b + 15a². Light tails send α, β, δ and μ to infinity along a curved ridge, but here the
 likelihood is nearly quadratic and both limits, the normal and the inverse Gaussian, are simply b = 0.
 
-PLAIN is `theta` itself, (μ, log δ, β, log γ), which can hold β fixed.
+PLAIN is `theta` itself, (μ, log δ, β, log γ), which can hold β fixed. A free weight is a fifth coordinate of all.
 """
 
 import math
@@ -76,21 +76,22 @@ def _alpha_terms(point: Floats, score: Floats, jacobian: Floats, bend: Floats) -
 @kernel
 def pull_back(chart: int, score: Floats, hessian: Floats, jacobian: Floats, search: Search) -> None:
     """Give `search` the derivatives of -ℓ at its point, from those of ℓ in theta, and fill ∂theta/∂point."""
-    for i in range(4):
-        for j in range(4):
+    size = score.size
+    for i in range(size):
+        for j in range(size):
             jacobian[i, j], search.hessian[i, j] = 1.0 if i == j else 0.0, 0.0
     # These leave Σₖ score[k]·∇²theta[k] in the search's Hessian.
     if chart == MOMENTS:
         _moments_terms(search.point, score, jacobian, search.hessian)
     elif chart == ALPHA:
         _alpha_terms(search.point, score, jacobian, search.hessian)
-    for i in range(4):
+    for i in range(size):
         search.gradient[i] = 0.0
-        for k in range(4):
+        for k in range(size):
             search.gradient[i] -= score[k] * jacobian[k, i]
         for j in range(i + 1):
             entry = search.hessian[i, j]
-            for k in range(4):
-                for m in range(4):
+            for k in range(size):
+                for m in range(size):
                     entry += jacobian[k, i] * hessian[k, m] * jacobian[m, j]
             search.hessian[i, j] = -entry

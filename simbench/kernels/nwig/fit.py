@@ -28,7 +28,7 @@ _FEWEST_SAFE_ROWS, _MOST_SAFE_ITERATIONS = 50, 10
 
 
 @kernel
-def _set_bounds(fixed: Floats, centre: float, unit: float, sd: float, n: int, bounds: Floats) -> int:
+def set_bounds(fixed: Floats, centre: float, unit: float, sd: float, n: int, bounds: Floats) -> int:
     """Returns the chart to search in. `fixed` is NaN where a parameter is free."""
     lower, upper = bounds[0], bounds[1]
     fill(lower, -math.inf)
@@ -69,28 +69,45 @@ def _improves(status: int, value: float, theta: Floats, best_status: int, best_v
 
 
 @kernel
-def _fill_covariance(estimate: Floats, unit: float, work: Work, search: Search, out: Floats) -> None:
+def fill_covariance(estimate: Floats, unit: float, work: Work, search: Search, out: Floats) -> None:
     """The inverse observed information, taken in the search's chart, where it is well conditioned."""
-    for i in range(4):
+    size = estimate.size
+    for i in range(size):
         for j in range(i + 1):
             held = search.held[i] or search.held[j]
             search.factor[i, j] = (1.0 if i == j else 0.0) if held else search.hessian[i, j]
-    linalg.invert(search.factor, 4, work.hessian)
+    linalg.invert(search.factor, size, work.hessian)
     alpha, beta, delta, slopes = estimate[0], estimate[1], estimate[2], work.jacobian
     gamma = math.exp(work.theta[LOG_GAMMA]) / unit
-    for j in range(4):
+    for j in range(size):
         free = 1.0 - search.held[j]
         by_beta, by_gamma = free * slopes[BETA, j] / unit, free * slopes[LOG_GAMMA, j] * gamma
         by_delta, by_mu = free * slopes[LOG_DELTA, j] * delta, free * slopes[MU, j] * unit
         slopes[0, j] = beta / alpha * by_beta + gamma / alpha * by_gamma
         slopes[1, j], slopes[2, j], slopes[3, j] = by_beta, by_delta, by_mu
-    for i in range(4):
+        for i in range(4, size):
+            slopes[i, j] *= free
+    for i in range(size):
         for j in range(i + 1):
             entry = 0.0
-            for k in range(4):
-                for m in range(4):
+            for k in range(size):
+                for m in range(size):
                     entry += slopes[i, k] * work.hessian[k, m] * slopes[j, m]
             out[i, j] = out[j, i] = entry
+
+
+@kernel
+def from_params(params: Floats, centre: float, unit: float, theta: Floats) -> None:
+    theta[MU], theta[LOG_DELTA] = (params[3] - centre) / unit, math.log(params[2] / unit)
+    theta[BETA], theta[LOG_GAMMA] = params[1] * unit, math.log(gamma_of(params[0], params[1]) * unit)
+
+
+@kernel
+def to_params(theta: Floats, centre: float, unit: float, params: Floats) -> None:
+    beta = theta[BETA] / unit
+    # α must stay above |β| even where γ is too small to show in it.
+    params[0] = max(math.hypot(beta, math.exp(theta[LOG_GAMMA]) / unit), abs(beta) * (1.0 + 1e-15))
+    params[1], params[2], params[3] = beta, math.exp(theta[LOG_DELTA]) * unit, centre + theta[MU] * unit
 
 
 @batch_kernel
@@ -113,12 +130,11 @@ def fit_rows(
         if not math.isfinite(summary[3]):
             continue
         mixture, sd = in_unit(model, unit), math.sqrt(summary[1])
-        chart = _set_bounds(fixed, centre, unit, sd, n, work.bounds)
+        chart = set_bounds(fixed, centre, unit, sd, n, work.bounds)
         if math.isnan(start[0]):
             moment_start(mixture, summary, theta)
         else:
-            theta[MU], theta[LOG_DELTA] = (start[3] - centre) / unit, math.log(start[2] / unit)
-            theta[BETA], theta[LOG_GAMMA] = start[1] * unit, math.log(gamma_of(start[0], start[1]) * unit)
+            from_params(start, centre, unit, theta)
 
         newton.reset(search)
         out.status[r] = climb(mixture, chart, em_steps, work, search, inner)
@@ -150,12 +166,6 @@ def fit_rows(
         out.loglik[r] = -search.state[newton.VALUE] - unit_term
         for row in range(min(out.iterations[r], search.trace.shape[0])):
             search.trace[row, 0] += unit_term
-        beta = theta[BETA] / unit
-        # α must stay above |β| even where γ is too small to show in it.
-        out.estimate[r, 0] = max(
-            math.hypot(beta, math.exp(theta[LOG_GAMMA]) / unit), abs(beta) * (1.0 + 1e-15)
-        )
-        out.estimate[r, 1], out.estimate[r, 2] = beta, math.exp(theta[LOG_DELTA]) * unit
-        out.estimate[r, 3] = centre + theta[MU] * unit
+        to_params(theta, centre, unit, out.estimate[r])
         if out.status[r] == OK:
-            _fill_covariance(out.estimate[r], unit, work, search, out.covariance[r])
+            fill_covariance(out.estimate[r], unit, work, search, out.covariance[r])

@@ -25,6 +25,7 @@ from simbench.kernels.nwig.mixture import (
     softplus,
     tilted,
 )
+from simbench.kernels.nwig.orders import bend_of
 from simbench.kernels.streams import BLOCK
 from simbench.kernels.vecmath import fill, log
 
@@ -48,11 +49,11 @@ def _component(tilt: float, z: float, k0: float, k1: float, gap: float) -> tuple
     inverse = 1.0 / bessel
     decay = z * (k0 if order == 1.0 else k1) * inverse
     excess = (-gap if order == 1.0 else gap - order * k1) * inverse
-    return bessel, decay, excess, -excess * (z + decay) - 2.0 * order * decay
+    return bessel, decay, excess, bend_of(order, z, decay, excess)
 
 
 @kernel(inline=True)
-def _exponent(w: float, cosh: float, sinh_skew: float, cosh_skew: float) -> float:
+def exponent(w: float, cosh: float, sinh_skew: float, cosh_skew: float) -> float:
     """cosh(asinh w - asinh(β/γ)) - 1, so (αq - β(x - μ) - ω)/ω, without the cancellation."""
     product, coshes = w * sinh_skew, cosh * cosh_skew
     aligned = product > 0.0
@@ -79,7 +80,7 @@ def _add_block(x: Floats, mixture: Mixture, shape: tuple, scratch: Floats, sums:
         both = part_low + part_high
         inverse = 1.0 / (both * cosh)
         sech, p_low, p_high = inverse * both, part_low * cosh * inverse, part_high * cosh * inverse
-        loglik += log(both * sech) - omega * _exponent(w, cosh, sinh_skew, cosh_skew)
+        loglik += log(both * sech) - omega * exponent(w, cosh, sinh_skew, cosh_skew)
 
         l_q = -p_low * (decay_low + q_low) - p_high * (decay_high + q_high)
         l_a = -p_low * (decay_low + a_low) - p_high * (decay_high + a_high)
@@ -149,14 +150,22 @@ def prior_terms(mixture: Mixture, d: float, g: float, n: float, n_high: float) -
 @kernel
 def derivatives(mixture: Mixture, theta: Floats, sums: Floats, score: Floats, hessian: Floats) -> None:
     """The gradient and Hessian of the log-likelihood in `theta`, from the sums at that point."""
-    d, beta, g, n = theta[LOG_DELTA], theta[BETA], theta[LOG_GAMMA], sums[COUNT]
-    delta, gamma2 = math.exp(d), math.exp(2.0 * g)
-    _, by_d, by_g, dd, dg, gg = prior_terms(mixture, d, g, n, sums[L_R])
-    a_b, a_g = beta / (beta * beta + gamma2), gamma2 / (beta * beta + gamma2)
+    d, g = theta[LOG_DELTA], theta[LOG_GAMMA]
     outer = (int(is_outer(mixture.high)) - int(is_outer(mixture.low))) * logistic(-d - g)
     r_d = mixture.delta_power - (mixture.high - mixture.low) + outer
     r_g = mixture.gamma_power + (mixture.high - mixture.low) + outer
+    assemble(theta, sums, prior_terms(mixture, d, g, sums[COUNT], sums[L_R])[1:], r_d, r_g, score, hessian)
 
+
+@kernel
+def assemble(
+    theta: Floats, sums: Floats, prior: tuple, r_d: float, r_g: float, score: Floats, hessian: Floats
+) -> None:
+    """The chain rule, given the derivatives of `prior_terms` and those of r in log δ and log γ."""
+    by_d, by_g, dd, dg, gg = prior
+    delta, gamma2 = math.exp(theta[LOG_DELTA]), math.exp(2.0 * theta[LOG_GAMMA])
+    beta, n = theta[BETA], sums[COUNT]
+    a_b, a_g = beta / (beta * beta + gamma2), gamma2 / (beta * beta + gamma2)
     score[MU] = sums[L_M] / delta - n * beta
     score[LOG_DELTA] = by_d + sums[L_D]
     score[BETA] = delta * sums[DEVIATION] + sums[L_A] * a_b

@@ -23,6 +23,13 @@ def new_variates() -> Floats:
     return np.empty((_ROWS, BLOCK))
 
 
+@kernel(inline=True)
+def inverse_gaussian(inverse_omega: float, normal: float, uniform: float) -> float:
+    half = 0.5 * inverse_omega * normal * normal
+    larger = 1.0 + half + math.sqrt(half * (half + 2.0))
+    return larger if uniform * (1.0 + larger) < 1.0 else 1.0 / larger
+
+
 @kernel
 def _transform(mixture: Mixture, params: Floats, variates: Floats, out: Floats) -> None:
     """Fill `out` from as many columns of `variates`; params is (α, β, δ, μ)."""
@@ -33,9 +40,7 @@ def _transform(mixture: Mixture, params: Floats, variates: Floats, out: Floats) 
     three = 1.0 / (1.0 + delta * gamma)
     chi, root = variates[_CHI], variates[_ROOT]
     for i in range(out.size):
-        half = 0.5 * inverse_omega * chi[i] * chi[i]
-        larger = 1.0 + half + math.sqrt(half * (half + 2.0))
-        out[i] = larger if root[i] * (1.0 + larger) < 1.0 else 1.0 / larger
+        out[i] = inverse_gaussian(inverse_omega, chi[i], root[i])
     if mixture.low != mixture.high:
         label, third = variates[_LABEL], variates[_THIRD_DEGREE]
         two = variates[_TWO_DEGREES]

@@ -30,7 +30,7 @@ LEAST_RATE = 1e-4  # α or γ, times the farthest that a value can lie from the 
 MOST_SKEW = 10.0  # asinh(β/γ) in the ALPHA chart
 
 _MOST_STEPS = 150
-_MOST_CHANGES = 6
+MOST_CHANGES = 6  # of chart
 # αδ is the least argument of the Bessel functions. The gap between the two keeps the chart from flickering.
 _HEAVY_BELOW, _LIGHT_ABOVE = 0.7, 2.0
 
@@ -44,7 +44,7 @@ class Work(NamedTuple):
     score: Floats
     hessian: Floats
     jacobian: Floats
-    bounds: Floats  # (2, 4): lower and upper, in the PLAIN or ALPHA chart
+    bounds: Floats  # a row of lower and one of upper ones, in the PLAIN or ALPHA chart
 
 
 def new_work(n: int) -> Work:
@@ -56,18 +56,18 @@ def new_work(n: int) -> Work:
 
 
 @kernel
-def _suited_chart(theta: Floats, current: int) -> int:
+def suited_chart(theta: Floats, current: int) -> int:
     argument = math.hypot(theta[BETA], math.exp(theta[LOG_GAMMA])) * math.exp(theta[LOG_DELTA])
     threshold = _HEAVY_BELOW if current == MOMENTS else (_LIGHT_ABOVE if current == ALPHA else 1.0)
     return MOMENTS if argument > threshold else ALPHA
 
 
 @kernel
-def _enter(chart: int, theta: Floats, bounds: Floats, search: Search) -> None:
+def enter(chart: int, theta: Floats, bounds: Floats, search: Search) -> None:
     from_theta(chart, theta, search.point)
-    for j in range(4):
-        search.lower[j] = -math.inf if chart == MOMENTS else bounds[0, j]
-        search.upper[j] = math.inf if chart == MOMENTS else bounds[1, j]
+    for j in range(theta.size):
+        search.lower[j] = -math.inf if chart == MOMENTS and j < 4 else bounds[0, j]
+        search.upper[j] = math.inf if chart == MOMENTS and j < 4 else bounds[1, j]
         search.reach[j] = 1.5 if j % 2 or (j == 2 and chart == ALPHA) else math.inf
     for j in range(4):  # a point that was on a bound must not leave it by rounding in the change of chart
         for bound in (search.lower[j], search.upper[j]):
@@ -84,12 +84,12 @@ def climb(mixture: Mixture, chart: int, em_steps: int, work: Work, search: Searc
 
     With `em_steps` the method is EM: Newton's decrement then says when it has arrived, but never moves it.
     """
-    theta, entering, changes_left = work.theta, True, _MOST_CHANGES if chart == ANY else 0
+    theta, entering, changes_left = work.theta, True, MOST_CHANGES if chart == ANY else 0
     if chart == ANY:
-        chart = _suited_chart(theta, chart)
+        chart = suited_chart(theta, chart)
     while entering or newton.running(search):
         if entering:
-            _enter(chart, theta, work.bounds, search)
+            enter(chart, theta, work.bounds, search)
             newton.begin(search, newton.TOLERANCE, _MOST_STEPS)
             entering = False
         to_theta(chart, search.trial, theta)
@@ -102,8 +102,8 @@ def climb(mixture: Mixture, chart: int, em_steps: int, work: Work, search: Searc
             if search.state[newton.ITERATIONS] >= em_steps:
                 return NOT_CONVERGED
             maximise(mixture, work.sums, theta, inner)
-            chart, entering = _suited_chart(theta, chart), True
-        elif newton.running(search) and changes_left and _suited_chart(theta, chart) != chart:
-            chart, entering, changes_left = _suited_chart(theta, chart), True, changes_left - 1
+            chart, entering = suited_chart(theta, chart), True
+        elif newton.running(search) and changes_left and suited_chart(theta, chart) != chart:
+            chart, entering, changes_left = suited_chart(theta, chart), True, changes_left - 1
     to_theta(chart, search.point, theta)
     return newton.outcome(search)
