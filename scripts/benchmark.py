@@ -1,6 +1,6 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
-python scripts/benchmark.py [SECTION ...]       sections: ratios stages assembly workers waiting scale papers
+python scripts/benchmark.py [SECTION ...]   sections: ratios risk stages assembly workers waiting scale papers
 """
 
 import os
@@ -11,6 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # both sides get one core
 
 SECTIONS = {
     "ratios": "ratios",
+    "risk": "risk",
     "stages": "stages",
     "assembly": "stages",
     "workers": "commands",

@@ -171,7 +171,7 @@ def with_fixed(fits: Estimates, fixed: Mapping[str, float]) -> Estimates:
 
 
 def information_of(scores: Floats, weights: Floats, alpha: float, beta: float, delta: float) -> Floats:
-    """The information in the parameters, from the scores in the kernels' theta at the nodes of a quadrature."""
+    """The information in the parameters, from the scores in the kernels' theta at quadrature nodes."""
     by_mu, by_log_delta, by_beta, by_log_gamma, *rest = scores.T
     by_alpha = by_log_gamma * alpha / (math.sqrt(alpha - beta) * math.sqrt(alpha + beta)) ** 2
     scores = np.array([by_alpha, by_beta - by_alpha * beta / alpha, by_log_delta / delta, by_mu, *rest])

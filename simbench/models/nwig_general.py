@@ -21,14 +21,17 @@ if TYPE_CHECKING:
 
 NAMES = (*nwig.NAMES, "p")
 _INDICES = Option("indices", "the two half-integer indices of the GIG laws", (-0.5, 0.5), depth=1)
+_SPIKES = Option("spikes", "whether to go on from a nested model's spike", "avoid", ("avoid", "follow"))
 _ROUNDING = 1e-8  # in log-likelihood
+_SPIKE_BELOW = 0.02  # δ, as a share of the interquartile range
 
 
 class GeneralMixture(NormalMixtureModel):
     name = "nwig"
     title = "Normal weighted inverse Gaussian, estimated weight"
     parameters = (*NormalMixtureModel.parameters, Parameter("p", "weight of the first index", PROBABILITY))
-    data_options = options = (_INDICES,)
+    data_options = (_INDICES,)
+    options = (_INDICES, _SPIKES)
 
     def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return _with_indices_checked(super().check_values(given))
@@ -99,6 +102,9 @@ class GeneralMixture(NormalMixtureModel):
 
         return GeneralNWIG(options["indices"], *(params[name] for name in NAMES))
 
+    def rival(self, settings: Settings) -> dict[str, str]:
+        return {"spikes": "follow"} if settings.options["spikes"] == "avoid" else {}
+
     def notes(self, params: Mapping[str, float], status: str, settings: Settings) -> list[str]:
         first, second = settings.options["indices"]
         notes = [f"The indices are {first:g}, with weight p, and {second:g}."]
@@ -118,6 +124,16 @@ class GeneralMixture(NormalMixtureModel):
             limit = self._limit_reached(params, settings.options)
             notes.append(f"{limit} The parameters have no standard errors there.")
         return notes
+
+    def _limit_reached(self, params: Mapping[str, float], options: Values) -> str:
+        weights = params["p"], 1 - params["p"]
+        negative = all(index < 0 for index, weight in zip(options["indices"], weights, strict=True) if weight)
+        if negative and params["alpha"] * params["delta"] < 1e-2:
+            return (
+                "The likelihood rises as alpha*delta shrinks to 0, so the fit stopped next to a law with "
+                "Student's t tails. If delta is far below the data's spread, it is a spike on tied values."
+            )
+        return super()._limit_reached(params, options)
 
 
 def _with_indices_checked(values: dict[str, Any]) -> dict[str, Any]:
@@ -155,12 +171,18 @@ def _weight(indices: list[float], model: NormalWeightedInverseGaussian, params: 
 def _overtake(
     model: NormalWeightedInverseGaussian, batch: Batch, settings: Settings, fits: Estimates
 ) -> None:
-    """Where a nested model has the higher likelihood, search again from its fit."""
+    """Where a nested model has the higher likelihood, search again from its fit.
+
+    In some units that fit is a spike on a few values. Following it would tie this fit to the unit too.
+    """
     fixed = {name: value for name, value in settings.fixed.items() if name != "p"}
     if len(fixed) == len(nwig.NAMES):
         return
     nested = model.estimate(batch, Settings(model.check_options({}), fixed))
     rows = np.flatnonzero(nested.loglik > fits.loglik + _ROUNDING)
+    if settings.options["spikes"] == "avoid" and rows.size:
+        spread = np.ptp(np.quantile(batch.y[rows], [0.25, 0.75], axis=1), axis=0)
+        rows = rows[nested.estimate[rows, NAMES.index("delta")] >= _SPIKE_BELOW * spread]
     if rows.size:
         weight = _weight(settings.options["indices"], model, nested.estimate[rows])
         again = _search(batch.y[rows], np.column_stack([nested.estimate[rows], weight]), settings)

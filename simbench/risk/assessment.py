@@ -191,7 +191,9 @@ def _sits_on_ties(fit: Fit) -> bool:
     if fit.status != "boundary" or not isinstance(fit.family, NormalMixtureModel):
         return False
     tied = np.count_nonzero(abs(fit.data.y - fit.params["mu"]) < 10 * fit.params["delta"])
-    return bool(tied > 1) and fit.family.is_spike(fit.params, fit.settings.options)
+    # Next to Student's t the peak is as sharp beside the tails, but not beside the data.
+    narrow = fit.params["delta"] < 1e-3 * np.median(abs(np.unique(fit.data.y) - fit.params["mu"]))
+    return bool(tied > 1 and narrow) and fit.family.is_spike(fit.params, fit.settings.options)
 
 
 def _assess(
@@ -208,7 +210,7 @@ def _assess(
         var, es = made.risk[:-1, 0::2], made.risk[:-1, 1::2]
         latest = np.hstack([made.risk[-1].reshape(-1, 2), made.se.reshape(-1, 2)]).tolist()
         risk = {
-            level: _backtest(LevelRisk(*latest[j]), data.y, var[:, j], es[:, j], level, made.draws[:, j])
+            level: _backtest(LevelRisk(*latest[j]), data.y, var[:, j], es[:, j], level, made.violations(j))
             for j, level in enumerate(levels)
         }
         result = Assessment(fit, window, risk, var, es, _tally(made.status), _notes(fit, made, window))
@@ -228,7 +230,7 @@ def _notes(fit: Fit, made: Forecasts, window: int | None) -> list[str]:
         notes.append(f"{lost} of {fit.n - window} windows gave no fit. Their periods are not tested.")
     if unscored := (~np.isnan(var) & ~((es < 0) & np.isfinite(es))).any(axis=1).sum():
         notes.append(
-            f"In {unscored} periods ES is not a finite loss at some level, so that level has no FZ0 and no Z2."
+            f"In {unscored} periods ES is not a finite loss at some level, so that level has no FZ0 or Z2."
         )
     if _sits_on_ties(fit):
         order = "In the order by AIC, this" if window else "This"

@@ -15,7 +15,7 @@ from simbench.models.spec import Domain
 
 _COUNT = Domain("a whole number from 0", lambda value: value >= 0 and value.is_integer())
 _YELLOW_FROM, _RED_FROM = 0.95, 0.9999
-_SIMULATIONS = 20_000
+SIMULATIONS = 20_000
 
 
 class KupiecTest(NamedTuple):
@@ -105,12 +105,12 @@ def acerbi_szekely(y: Floats, var: Floats, es: Floats, level: float, draws: Floa
     if not draws.size:
         return ShortfallTest(statistic, math.nan)
     rng = np.random.default_rng(0)
-    counts, sums = rng.binomial(y.size, level, _SIMULATIONS), np.zeros(_SIMULATIONS)
-    pool = np.resize(draws + (1 - draws.mean()), _SIMULATIONS)
+    counts, sums = rng.binomial(y.size, level, SIMULATIONS), np.zeros(SIMULATIONS)
+    pool = np.tile(draws + (1 - draws.mean()), math.ceil(SIMULATIONS / draws.size))
     while counts.any():  # the pool holds sums of 1, 2, 4, … terms, one for each binary digit of the counts
-        sums += counts % 2 * rng.choice(pool, _SIMULATIONS)
+        sums += counts % 2 * rng.choice(pool, SIMULATIONS)
         counts, pool = counts // 2, pool + rng.permutation(pool)
-    return ShortfallTest(statistic, (1 + int(np.count_nonzero(sums >= observed))) / (1 + _SIMULATIONS))
+    return ShortfallTest(statistic, (1 + int(np.count_nonzero(sums >= observed))) / (1 + SIMULATIONS))
 
 
 def _checked(violations: int, n: int, level: float) -> tuple[int, int, float]:

@@ -13,11 +13,14 @@ from simbench.inference import tail_risk
 from simbench.kernels import status
 from simbench.models.base import Batch
 from simbench.risk import historical
+from simbench.risk.backtests import SIMULATIONS
 from simbench.risk.historical import Historical
 from simbench.risk.volatility import filter_rows
 
 _VALUES_AT_ONCE = 1_000_000  # in a block of windows
-_TAIL_DRAWS = 1000
+# A tail is cut into equally likely slices. Far out each has a draw; further in a run of them shares one.
+_EDGES = np.unique(np.r_[0, np.geomspace(1, SIMULATIONS, 1500).round()]).astype(np.int64)
+_TAIL_DRAWS = _EDGES.size - 1
 
 
 @dataclass
@@ -30,6 +33,10 @@ class Forecasts:
     draws: Floats  # (draws, levels): violations drawn from the forecasts, each over its period's ES
     status: Ints  # of each period's window
     filter_status: Ints
+
+    def violations(self, j: int) -> Floats:
+        """The draws at level number j, repeated so that all are equally likely."""
+        return np.repeat(self.draws[:, j], np.diff(_EDGES))
 
 
 class _Samples(NamedTuple):
@@ -75,8 +82,7 @@ def forecast(
     """The forecasts of the model and settings of each of `fits`. They share the filter of each window."""
     n, first = y.size, window or 0
     periods = np.random.default_rng(0).integers(first, n, _TAIL_DRAWS)
-    # Evenly spread over the tail, so that few draws stand for it well.
-    probabilities = np.outer((np.arange(_TAIL_DRAWS) + 0.5) / _TAIL_DRAWS, levels)
+    probabilities = np.outer((_EDGES[:-1] + _EDGES[1:]) / (2 * SIMULATIONS), levels)
     results = [_blank(n, len(levels), n - first if window else 0) for _ in fits]
 
     def fill(result: Forecasts, laws: _Laws, start: int, rows: Ints, mean: Floats, sigma: Floats) -> None:

@@ -30,7 +30,7 @@ def scores(results: Sequence[Assessment]) -> Scores:
     scored = 2 * known.sum(axis=1) >= known.sum(axis=1).max()
     shared = known[scored].all(axis=0)
     losses = np.full((len(results), len(results[0].risk)), np.nan)
-    for i in np.flatnonzero(scored & shared.any()):
+    for i in np.flatnonzero(scored & shared.any()).tolist():
         for j, level in enumerate(results[i].risk):
             losses[i, j] = fz0_losses(
                 y[shared], results[i].var[shared, j], results[i].es[shared, j], level

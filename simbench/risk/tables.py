@@ -19,11 +19,11 @@ from simbench.text import MISSING, aligned, number, printable
 _MANY_TIES = 0.1  # as a share of the returns
 _CLUSTERED_BELOW = 0.01  # a p-value
 _LEGEND = (
-    "VaR is the lower quantile of the returns and ES their mean below it. Loss is the mean quantile loss, and "
-    "FZ0 scores VaR and ES together: lower is better. The p-values are of Kupiec's test, the exact binomial "
-    "test, Christoffersen's tests of independence and conditional coverage, and the test of ES by Z2, which "
-    "is negative where the risk was understated: a small one speaks against the model. Light is the Basel "
-    "traffic light over all periods tested; the last 250 have their own, beside their violations."
+    "VaR is the lower quantile of the returns and ES their mean below it. Loss is the mean quantile loss, "
+    "and FZ0 scores VaR and ES together: lower is better. The p-values are of Kupiec's test, the exact "
+    "binomial test, Christoffersen's tests of independence and conditional coverage, and the test of ES by "
+    "Z2: a small one speaks against the model. Z2 is negative where the risk was understated. Light is the "
+    "Basel traffic light over all periods tested; the last 250 have their own, beside their violations."
 )
 
 
@@ -100,8 +100,8 @@ def _volatility_notes(result: Assessment) -> list[str]:
         pvalue = clustering_pvalue(result.returns.y)
         shown = f"p = {pvalue:.1g}" if pvalue > 1e-10 else "p < 1e-10"
         advice = (
-            f"Volatility clusters in these returns (Ljung-Box test of their sizes, {shown}), and these models "
-            'take it to be constant. Add --filter gjr, or in Python filter="gjr".'
+            f"Volatility clusters in these returns (Ljung-Box test of their sizes, {shown}), and these "
+            'models take it to be constant. Add --filter gjr, or in Python filter="gjr".'
         )
         return [advice] if pvalue < _CLUSTERED_BELOW else []
     lines = result.filter.notes()

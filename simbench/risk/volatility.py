@@ -67,7 +67,7 @@ def filter_rows(name: str, y: Floats) -> Filtered:
     count, n = y.shape
     fits, sigma = Estimates.blank(NAMES, count), np.full((count, n + 1), np.nan)
     work, search = garch.new_work(n), newton.new_search(garch.SIZE)
-    garch.fit_rows(np.require(y, float, "CW"), name == "gjr", work, search, sigma, fits.results())
+    garch.fit_rows(np.require(y, float, ["C", "W"]), name == "gjr", work, search, sigma, fits.results())
     return Filtered(fits, sigma, (y - fits.estimate[:, :1]) / sigma[:, :-1])
 
 

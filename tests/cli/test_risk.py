@@ -58,3 +58,14 @@ def test_mistakes_name_their_cause(prices):
         run(prices)
     with pytest.raises(InputError, match=r"tail probability.*'1%'"):
         run("cvx_weekly", "--levels", "1%")
+
+
+def test_a_filter_with_options_and_baselines(tmp_path):
+    flags = ["--model", "historical,nwig", "--option", "indices=[-0.5,-1.5]", "--levels", 0.05]
+    result = run("cvx_weekly", *flags, "--filter", "gjr", "--window", 650, "--json", "--out", tmp_path)
+    nwig, historical = json.loads(result.stdout)
+    assert nwig["options"]["indices"] == [-0.5, -1.5] and nwig["filter"]["name"] == "gjr"
+    assert historical["risk"] == nwig["baselines"]["filtered historical"] != nwig["baselines"]["historical"]
+    with (tmp_path / "forecasts.csv").open(encoding="utf-8") as file:
+        assert sum(float(row["sigma"]) > 0 for row in csv.DictReader(file)) == 2 * 54
+    assert "--filter" not in result.stderr and "--filter gjr" in run("cvx_weekly", "--model", "nig").stderr

@@ -1,4 +1,4 @@
-"""The seven mixtures written straight from their definitions."""
+"""The mixtures written straight from their definitions."""
 
 import numpy as np
 from scipy.special import kve
@@ -19,7 +19,7 @@ def components(number, delta, gamma):
 
 
 def parts(number, x, alpha, beta, delta, mu):
-    """Each component's weighted density."""
+    """Each component's weighted density. `number` is a model's, or the pairs of λ and weight themselves."""
     gamma, q = np.sqrt(alpha**2 - beta**2), np.hypot(delta, x - mu)
     shared = np.exp(beta * (x - mu) + delta * gamma - alpha * q) / np.sqrt(2 * np.pi)
     return [
@@ -29,7 +29,7 @@ def parts(number, x, alpha, beta, delta, mu):
         * shared
         * (q / alpha) ** (lam - 0.5)
         * kve(lam - 0.5, alpha * q)
-        for lam, p in components(number, delta, gamma)
+        for lam, p in (components(number, delta, gamma) if isinstance(number, int) else number)
     ]
 
 

@@ -16,6 +16,7 @@ from simbench.distributions import (
     GammaLogNormal,
     GammaNormal,
     GeneralizedNormal,
+    GeneralNWIG,
     HalfT,
 )
 
@@ -33,6 +34,7 @@ LAWS = [
     GIG(-0.7, 1.5, 0.8),
     NIG(0.93, -0.24, 1.73, 0.56),
     *(NWIG(model, 1.3, -0.26, 1.7, 0.58) for model in (1, 4, 6)),
+    GeneralNWIG((-3.5, 2.5), 1.3, -0.26, 1.7, 0.58, 0.4),
     GammaNormal(0, 1, -2).truncate(-1, 4),
     GHT(2, 8, 12).truncate(lower=30),
 ]

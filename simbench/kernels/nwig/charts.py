@@ -6,7 +6,9 @@ MOMENTS is (mean, log sd, a, b) of the NIG with these parameters, whose skewness
 kurtosis is 3b + 15a². Light tails send α, β, δ and μ to infinity along a curved ridge, but here the
 likelihood is nearly quadratic and both limits, the normal and the inverse Gaussian, are simply b = 0.
 
-PLAIN is `theta` itself, (μ, log δ, β, log γ), which can hold β fixed. A free weight is a fifth coordinate of all.
+PLAIN is `theta` itself, (μ, log δ, β, log γ), which can hold β fixed.
+
+A free weight is a fifth coordinate of each.
 """
 
 import math

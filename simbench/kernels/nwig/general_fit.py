@@ -29,8 +29,8 @@ _FLAT_VARIANCE = 1e6
 
 
 def new_work(n: int) -> Work:
-    vectors, matrices = np.zeros((3, SIZE)), np.zeros((2, SIZE, SIZE))
-    return Work(np.empty(n), new_scratch(), np.zeros(GENERAL_SUMS), *vectors, *matrices, np.zeros((2, SIZE)))
+    small = *np.zeros((3, SIZE)), *np.zeros((2, SIZE, SIZE)), np.zeros((2, SIZE))
+    return Work(np.empty(n), new_scratch(), np.zeros(GENERAL_SUMS), *small)
 
 
 @kernel
@@ -100,7 +100,7 @@ def fit_rows(
     trials: Search,
     out: Results,
 ) -> None:
-    """Fit each row of `y` from its row of `starts`. If that is NaN, `trials` first looks for the best start."""
+    """Fit each row of `y` from its row of `starts`. If that is NaN, `trials` first finds the best start."""
     theta, n = work.theta, y.shape[1]
     for r in range(y.shape[0]):
         centre, unit = standardise(y[r], work.x, work.scratch[0])

@@ -60,7 +60,7 @@ def _fill_component(tilt: float, count: int, row: int, scratch: Floats) -> None:
 
 @kernel(sums=True)
 def _weigh(x: Floats, tilts: tuple, shape: tuple, scratch: Floats) -> float:
-    """Replace each component's log K by its density over the mixture's. Returns the block's log-likelihood."""
+    """Replace each component's log K by its density over the mixture's. Returns the log-likelihood."""
     mu, inverse_delta, omega, sinh_skew, cosh_skew, p, shift_first, shift_second = shape
     coshes, firsts, seconds, loglik = scratch[_COSH], scratch[_FIRST], scratch[_SECOND], 0.0
     for i in range(x.size):
