@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 NAMES = ("alpha", "beta", "delta", "mu")
 _EM_STEPS_BEFORE_LOOKING_AHEAD, _MOST_EM_STEPS = 1000, 100_000
-_UNIT_NOTE = (
+UNIT_NOTE = (
     "The mixing weights of nwig1 to nwig6 depend on the data's unit: "
     "returns in percent and as fractions give different fits. The data were not rescaled."
 )
@@ -151,7 +151,7 @@ class NormalWeightedInverseGaussian(NormalMixtureModel):
         return NWIG(model=self.number, **keywords) if self.number else NIG(**keywords)
 
     def notes(self, params: Mapping[str, float], status: str, settings: Settings) -> list[str]:
-        notes = [_UNIT_NOTE] if self.number else []
+        notes = [UNIT_NOTE] if self.number else []
         if status == "boundary":
             limit = self._limit_reached(params, settings.options)
             notes.append(f"{limit} The parameters have no standard errors there.")

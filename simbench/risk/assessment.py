@@ -18,7 +18,7 @@ from simbench.inference import tail_risk
 from simbench.kernels import status
 from simbench.models.base import Model
 from simbench.models.data_checks import refuse_prices
-from simbench.models.nwig import NormalMixtureModel
+from simbench.models.nwig import UNIT_NOTE, NormalMixtureModel
 from simbench.models.registry import get_model
 from simbench.models.spec import Domain
 from simbench.risk.backtests import acerbi_szekely, christoffersen, fz0_losses, kupiec, traffic_light
@@ -213,7 +213,9 @@ def _assess(
             level: _backtest(LevelRisk(*latest[j]), data.y, var[:, j], es[:, j], level, made.violations(j))
             for j, level in enumerate(levels)
         }
-        result = Assessment(fit, window, risk, var, es, _tally(made.status), _notes(fit, made, window))
+        # Standardised returns have no unit.
+        notes = [note for note in _notes(fit, made, window) if not (volatility and note == UNIT_NOTE)]
+        result = Assessment(fit, window, risk, var, es, _tally(made.status), notes)
         sigma = made.sigma[:-1] if volatility else None
         results.append(replace(result, filter=volatility, sigma=sigma, _returns=data))
     return results

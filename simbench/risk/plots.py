@@ -87,18 +87,20 @@ def _qq(results: Sequence[Assessment]) -> Figure:
 
 @style()
 def _violations(results: Sequence[Assessment], dates: Any) -> Figure:
-    """A panel for each model and level."""
+    """A panel for each model and level, over the periods that are tested."""
     first, levels = results[0], len(results[0].risk)
     y, count = first.returns.y, len(results) * levels
     time = np.arange(1, y.size + 1) if dates is None else np.asarray(dates)
+    tested = slice(first.window, None)
+    time, y = time[tested], y[tested]
     columns = 1 if count <= 4 else levels if levels in (2, 3) else 2
     figure, panels = _panels(count, columns, 2.4 if count == 1 else 1.6, PAGE_WIDTH)
     raster: dict[str, Any] = {"rasterized": y.size * count > _MOST_VECTOR_POINTS}
     cases = [(result, j, level) for result in results for j, level in enumerate(result.risk)]
     for axes, (result, j, level) in zip(panels, cases, strict=True):
-        var, risk, width = result.var[:, j], result.risk[level], 0.7 if columns == 1 else 0.45
+        var, risk, width = result.var[tested, j], result.risk[level], 0.7 if columns == 1 else 0.45
         axes.plot(time, y, color="0.72", linewidth=0.35, label="Return", **raster)
-        axes.plot(time, result.es[:, j], color=COLOURS[4], linewidth=width, label="ES", **raster)
+        axes.plot(time, result.es[tested, j], color=COLOURS[4], linewidth=width, label="ES", **raster)
         axes.plot(time, var, color=COLOURS[0], linewidth=width, label="VaR", **raster)
         marks: dict[str, Any] = {"color": "black", "markersize": 3.5 * width, "markeredgewidth": 0}
         axes.plot(time[y < var], y[y < var], "o", label="Violation", **marks, **raster)

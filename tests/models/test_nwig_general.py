@@ -8,7 +8,7 @@ import simbench
 from simbench import InputError
 from simbench.data import read_table
 from simbench.distributions import NWIG, GeneralNWIG
-from simbench.kernels.status import BOUNDARY, FAILED
+from simbench.kernels.status import BOUNDARY, FAILED, OK
 from simbench.models.base import Batch, Settings
 from simbench.models.registry import get_model
 from tests.distributions import nwig_twin as twin
@@ -106,6 +106,8 @@ def test_awkward_samples_converge_and_only_a_spike_is_higher(name):
     fits, nested = estimate("nwig", batch, indices=SEVEN[name]), estimate(name, batch)
     followed = estimate("nwig", batch, indices=SEVEN[name], spikes="follow")
     assert max(fits.status.max(), followed.status.max()) <= BOUNDARY
+    weight = fits.estimate[fits.status == OK, 4]
+    assert name == "nig" or np.all((weight > 1e-5) & (weight < 1 - 1e-5))
     assert np.all(followed.loglik > nested.loglik - 1e-6)
     spikes = nested.estimate[:, 2] < 0.02 * stats.iqr(batch.y, axis=1)
     assert np.all((fits.loglik > nested.loglik - 1e-6) | spikes)
@@ -127,6 +129,7 @@ def test_limits_say_which_they_are():
         (grid, (-0.5, 0.5), "too light"),
         (stats.t.ppf(grid, 2), (-0.5, 0.5), None),
         (CHEVRON, (0.5, 1.5), "index 0.5 alone"),
+        (CHEVRON, (-0.5, -1.5), "index -1.5 alone"),
         (stats.laplace.ppf(grid), (2.5, 2.5), "variance-gamma"),
         (stats.t.ppf(grid, 2), (-2.5, -2.5), "Student"),
     ]:

@@ -68,6 +68,12 @@ def test_in_sample_the_var_follows_the_volatility(sp500):
     np.testing.assert_array_equal(result.returns.y, sp500[:800])
 
 
+def test_behind_a_filter_the_unit_does_not_matter_even_to_the_mixtures(sp500):
+    percent, fractions = (risk.assess(sp500[:500] / by, "nwig3", filter="gjr")[0] for by in (1, 100))
+    np.testing.assert_allclose(percent.es, 100 * fractions.es, rtol=1e-6)
+    assert not any("unit" in note for note in percent.notes)
+
+
 def test_historical_simulation_takes_the_stated_order_statistic():
     y = np.random.default_rng(0).permutation(100) - 50.0
     (result,) = risk.assess(y, "historical", [0.001, 0.07])  # 100·0.07 rounds to above 7
@@ -170,9 +176,9 @@ def test_figures_have_dates_paths_and_the_loss_tail(sp500):
     results = risk.assess(sp500[:600], "nig", 0.05, 500, "gjr")
     figures, result = risk.figures(results), results[0]
     lines = {line.get_label(): line for line in figures["violations"].axes[0].lines}
-    np.testing.assert_array_equal(lines["Return"].get_xdata(), sp500.index[:600])
+    np.testing.assert_array_equal(lines["Return"].get_xdata(), sp500.index[500:600])
     for name, values in (("Return", sp500[:600]), ("VaR", result.var[:, 0]), ("ES", result.es[:, 0])):
-        np.testing.assert_array_equal(lines[name].get_ydata(), values)
+        np.testing.assert_array_equal(lines[name].get_ydata(), values[500:])
     assert len(lines["Violation"].get_xdata()) == result.risk[0.05].violations > 0
     tail = figures["densities"].axes[-1]
     assert tail.get_yscale() == "log" and tail.lines[0].get_xdata()[0] == result.filter.z.min()

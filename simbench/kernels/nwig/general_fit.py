@@ -26,6 +26,7 @@ _STARTS = ((1.0, 1.0), (0.0, 1.0), (0.5, 1.0), (0.9, 0.3), (0.1, 0.3), (0.98, 1.
 _ROBUST_VARIANCE = 4.0  # in working units: a standard deviation of two median deviations
 # Towards δ = 0 or γ = 0 the likelihood may level off so fast that the search stops before its bound.
 _FLAT_VARIANCE = 1e6
+_AT_END = 1e-4  # of p, in standard errors
 
 
 def new_work(n: int) -> Work:
@@ -89,6 +90,23 @@ def _best_start(tilts: tuple, chart: int, variance: float, work: Work, search: S
     copy(work.best, work.theta)
 
 
+@kernel
+def _settle(tilts: tuple, chart: int, work: Work, search: Search) -> int:
+    """`_climb`, which also tells when a free p has come to rest at 0 or 1.
+
+    With neighbouring indices the slope in p vanishes there, so the bound does not hold the search.
+    """
+    status = _climb(tilts, chart, work, search)
+    p = work.theta[WEIGHT]
+    if status != OK or work.bounds[0, WEIGHT] == work.bounds[1, WEIGHT]:
+        return status
+    # The last pivot of the Hessian's factor is one over the standard error of p.
+    if min(p, 1.0 - p) * max(search.factor[WEIGHT, WEIGHT], 1.0) > _AT_END:
+        return status
+    work.theta[WEIGHT] = work.bounds[0, WEIGHT] = work.bounds[1, WEIGHT] = 1.0 if p > 0.5 else 0.0
+    return max(_climb(tilts, chart, work, search), BOUNDARY)
+
+
 @batch_kernel
 def fit_rows(
     y: Floats,
@@ -117,7 +135,7 @@ def fit_rows(
         else:
             from_params(starts[r], centre, unit, theta)
             theta[WEIGHT] = starts[r, WEIGHT]
-        out.status[r] = _climb(tilts, chart, work, search)
+        out.status[r] = _settle(tilts, chart, work, search)
         out.iterations[r] = int(search.state[newton.ITERATIONS] + trials.state[newton.ITERATIONS])
         if out.status[r] == FAILED:
             continue
