@@ -127,7 +127,8 @@ def test_limits_say_which_they_are():
     grid = (np.arange(500) + 0.5) / 500
     for y, indices, limit in [
         (grid, (-0.5, 0.5), "too light"),
-        (stats.t.ppf(grid, 2), (-0.5, 0.5), None),
+        (stats.t.ppf(grid, 2), (-0.5, 0.5), "index -0.5 alone"),
+        (CHEVRON, (-1.5, 0.5), None),
         (CHEVRON, (0.5, 1.5), "index 0.5 alone"),
         (CHEVRON, (-0.5, -1.5), "index -1.5 alone"),
         (stats.laplace.ppf(grid), (2.5, 2.5), "variance-gamma"),
