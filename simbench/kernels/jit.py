@@ -6,6 +6,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numba
 
 from simbench.kernels import linking
+from simbench.kernels.cache_files import CacheFiles
 
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(r"^from simbench\.kernels((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -46,17 +48,7 @@ class Kernel:
         self.py_func, self.options = function, options
 
     def __call__(self, *arguments: Any) -> Any:
-        if not self.dispatcher.overloads and not any(self._folder.glob(f"*/*.{self.py_func.__name__}-*.nbi")):
-            self._compile(arguments)
         return self.dispatcher(*arguments)
-
-    def _compile(self, arguments: tuple) -> None:
-        from filelock import FileLock
-
-        _announce_compiling()
-        # A process that has to wait here finds the kernel in the cache.
-        with FileLock(self._folder / "compile.lock"):
-            self.dispatcher.compile(tuple(self.dispatcher.typeof_pyval(value) for value in arguments))
 
     @cached_property
     def _folder(self) -> Path:
@@ -68,15 +60,44 @@ class Kernel:
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(self._folder)
         try:
-            return numba.njit(cache=True, **self.options)(self.py_func)
+            dispatcher = numba.njit(cache=True, **self.options)(self.py_func)
         finally:
             config.CACHE_DIR = previous
+        if hasattr(dispatcher, "_cache"):  # not with NUMBA_DISABLE_JIT
+            _guard_cache(dispatcher, self._folder)
+        return dispatcher
 
     @cached_property
     def _numba_type_(self) -> Any:
         if linking.AVAILABLE:
             return linking.callee_type(self.py_func, self.options)
         return numba.typeof(self.dispatcher)
+
+
+def _guard_cache(dispatcher: Any, folder: Path) -> None:
+    """Give it checked cache files, and a lock for whatever is not in them: any signature, on any CPU."""
+    cached, compile_or_load = dispatcher._cache, dispatcher.compile
+    files = cached._cache_file = CacheFiles(Path(cached.cache_path), cached._impl.filename_base)
+
+    def compile_once(signature: Any) -> Any:
+        with ExitStack() as stack:
+            known = isinstance(signature, tuple) and signature in dispatcher.overloads
+            if not known and not files.read(cached._index_key(signature, dispatcher.targetctx.codegen())):
+                _announce_compiling()
+                # A process that has to wait here finds the kernel in the cache. Without locks both compile.
+                with suppress(OSError, NotImplementedError):
+                    stack.enter_context(_compile_lock(folder))
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_once
+
+
+@cache
+def _compile_lock(folder: Path) -> Any:
+    """One object for a folder, so that a kernel's callees can take it again."""
+    from filelock import FileLock
+
+    return FileLock(folder / "compile.lock")
 
 
 @cache

@@ -1,10 +1,16 @@
+import errno
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+from numba.core import codegen
+
 import simbench
+from simbench.kernels import jit, linking
 from tests.support import run, scenario
 
 CALLER = """from simbench.kernels.jit import kernel
@@ -50,3 +56,65 @@ with event.install_recorder("numba:run_pass") as passes:
 print(len(passes.buffer))
 """
     assert python(code) == "0"
+
+
+SMALL = """from simbench.kernels.jit import kernel
+
+@kernel
+def leaf(x):
+    return x + 1
+
+@kernel
+def caller(x):
+    return 2 * leaf(x)
+"""
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Gives a small module's kernel as a new process would find it, and counts the locks that are taken."""
+    (tmp_path / "small.py").write_text(SMALL)
+    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path / "cache")
+    lock = jit._compile_lock
+    monkeypatch.setattr(jit, "_compile_lock", lambda folder: load.locks.append(folder) or lock(folder))
+
+    def load():
+        spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
+        monkeypatch.setitem(sys.modules, "small", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.caller
+
+    load.locks = []
+    return load
+
+
+def test_a_damaged_cache_is_rebuilt(fresh, tmp_path):
+    assert fresh()(1) == 4
+    (file,) = (tmp_path / "cache").rglob("*.nb?")
+    whole = file.read_bytes()
+    flipped = whole[:999] + bytes([whole[999] ^ 1]) + whole[1000:]
+    for compiled, damaged in enumerate([b"", whole[:-9], flipped], 2):
+        file.write_bytes(damaged)
+        assert fresh()(1) == fresh()(1) == 4 and len(fresh.locks) == compiled
+
+
+def test_compiling_takes_the_lock_for_any_cpu_and_signature(fresh, monkeypatch):
+    assert (fresh()(1), fresh()(1), len(fresh.locks)) == (4, 4, 1)
+    assert (fresh()(0.5), len(fresh.locks)) == (3, 2)
+    monkeypatch.setattr(codegen.JITCPUCodegen, "magic_tuple", lambda self: ("another", "cpu", ""))
+    assert (fresh()(1), fresh()(1), len(fresh.locks)) == (4, 4, 3)
+
+
+def test_kernels_compile_without_file_locks(fresh, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert fresh()(1) == 4
+
+
+def test_kernels_call_kernels_without_numbas_private_hooks(fresh, monkeypatch):
+    monkeypatch.setattr(linking, "AVAILABLE", False)
+    monkeypatch.delattr(linking, "callee_type")
+    assert fresh()(1) == 4 and sys.modules["small"].leaf.dispatcher.signatures
+    assert fresh()(1) == 4 and not sys.modules["small"].leaf.dispatcher.signatures
