@@ -57,7 +57,7 @@ class Study:
         return summary_rows(self.store)
 
     def status(self) -> "State":
-        """What is done and left, and the failures by cause."""
+        """What is done and left, and the failures and warnings by kind."""
         return self._state
 
     @cached_property
@@ -115,19 +115,26 @@ def run(
     scheduler: str | None = None,
     max_time: str | float | None = None,
     progress: bool = True,
+    recompute: bool = False,
+    keep_stored: bool = False,
 ) -> Study:
     """Compute what is missing of a study, in the folder `out` (default results/NAME).
 
     `scenario` is a TOML file, the name of a bundled one, or a dict of the same shape, in which a model may
     be a function. The other arguments are the flags of `simbench run`; `max_time` may also be in seconds.
     A shard writes the report only if it completes the study.
+
+    A study whose code no longer gives its stored rows is refused. `recompute` then sets those rows aside and
+    computes them again, and `keep_stored` keeps them.
     """
     from simbench.study.run.runner import RunOptions, run_study
     from simbench.study.scenario.loading import load_scenario
     from simbench.text import seconds_in
 
     limit = None if max_time is None else seconds_in(str(max_time))
-    options = RunOptions(jobs, Shard.parse(shard), backend, scheduler, limit, progress)
+    options = RunOptions(
+        jobs, Shard.parse(shard), backend, scheduler, limit, progress, recompute, keep_stored
+    )
     loaded = load_scenario(scenario, replicates)
     study = Study(run_study(loaded, RESULTS / loaded.name if out is None else Path(out), options))
     if report and report_is_due(study, shard):

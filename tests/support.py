@@ -3,8 +3,10 @@
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 
 import simbench
 from simbench.models.base import Settings
@@ -27,6 +29,14 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
     return result
+
+
+def alive(processes):
+    living = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            living += [process] * (process.status() != psutil.STATUS_ZOMBIE)
+    return living
 
 
 def scenario(**changes):

@@ -40,6 +40,12 @@ def run(
     max_time: Annotated[
         str | None, typer.Option(metavar="8h", help="Stop, resumably, after this long.")
     ] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Set aside the rows whose code has changed, and redo them.")
+    ] = False,
+    keep_stored: Annotated[
+        bool, typer.Option("--keep-stored", help="Keep the stored rows although their code has changed.")
+    ] = False,
 ) -> None:
     """Run a study, or resume or extend it."""
     signal.signal(signal.SIGTERM, _terminate)
@@ -57,6 +63,8 @@ def run(
             backend=backend,
             scheduler=scheduler,
             max_time=max_time,
+            recompute=recompute,
+            keep_stored=keep_stored,
         )
         if no_report or not api.report_is_due(study, shard):
             output.notes(study.status().remarks())

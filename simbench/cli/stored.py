@@ -49,12 +49,19 @@ def status(
                 else f"{bound or 'about '}{duration(wait / max(workers, 1))} {pace}"
             )
         )
-    if state.failures:
-        rows = [[f.estimator, f.cause[:100], f"{f.count:,}"] for f in state.failures[:_MOST_CAUSES]]
-        if rest := state.failures[_MOST_CAUSES:]:
-            rows.append(["", f"{len(rest):,} rarer causes", f"{sum(f.count for f in rest):,}"])
-        print("\n" + aligned([["estimator", "cause of failure", "fits"], *rows], left=2))
+    for stall in state.stalls:
+        print(f"stalled    {printable(stall)}")
+    _print_counts("cause of failure", [(each.estimator, each.cause, each.count) for each in state.failures])
+    _print_counts("warning", [(each.estimator, each.kind, each.count) for each in state.warnings])
     output.notes(state.remarks()[state.partial :])
+
+
+def _print_counts(what: str, counts: list[tuple[str, str, int]]) -> None:
+    rows = [[estimator, text[:100], f"{count:,}"] for estimator, text, count in counts[:_MOST_CAUSES]]
+    if rest := counts[_MOST_CAUSES:]:
+        rows.append(["", f"{len(rest):,} rarer ones", f"{sum(count for *_, count in rest):,}"])
+    if rows:
+        print("\n" + aligned([["estimator", what, "fits"], *rows], left=2))
 
 
 def replay(
@@ -96,8 +103,11 @@ def _show(refit: "Refit", replicate: int) -> None:
         steps[_MOST_ITERATIONS // 2 : -_MOST_ITERATIONS // 2] = [["...", "", ""]]
     if steps:
         print(aligned([["iteration", "objective", "Newton decrement"], *steps], left=0) + "\n")
-    if trouble := outcome.tracebacks.get(replicate) or outcome.messages.get(replicate):
-        print("\n".join(map(printable, trouble.split("\n"))) + "\n")
+    trouble = outcome.messages.get(replicate, "").splitlines()
+    if traceback := outcome.tracebacks.get(replicate):
+        trouble[:1] = traceback.split("\n")
+    if trouble:
+        print("\n".join(map(printable, trouble)) + "\n")
     stored = {row["parameter"]: row["estimate"] for row in refit.stored}
     rows = [
         [name, number(estimate, 12), number(se), number(stored.get(name), 12)]
@@ -109,4 +119,6 @@ def _show(refit: "Refit", replicate: int) -> None:
         False: "This does NOT match the stored rows.",
         None: "This replicate is not stored yet, so there is nothing to compare with.",
     }
-    print(verdicts[refit.matches])
+    print(
+        verdicts[refit.matches] if refit.repeated else "That is the stored cause. The fit was not repeated."
+    )

@@ -36,8 +36,13 @@ def design(scenario: Scenario) -> Section:
         rows += [[prefix + key, shortened(label(value), _LONGEST_SETTING)] for key, value in values.items()]
     cases = [[str(number), _settings(case)] for number, case in enumerate(scenario.cases, 1)]
     estimators = [
-        [spec.name, spec.model, _settings(dict.fromkeys(spec.known, "known") | spec.fixed | spec.options)]
+        [
+            spec.name,
+            spec.model,
+            _settings(dict.fromkeys(spec.known, "known") | spec.fixed | spec.options | limit),
+        ]
         for spec in scenario.estimators
+        for limit in [{"timeout": f"{spec.timeout:g}s"} if spec.timeout else {}]
     ]
     return Section(
         "Design",
@@ -54,6 +59,10 @@ def failures(state: State) -> Section:
     rule = "Fits at a boundary count in the measures. Those that failed or did not converge are left out."
     causes = [[each.estimator, f"{each.count:,}", each.cause] for each in state.failures]
     listed = _capped("Failures by cause", ["estimator", "fits", "cause"], causes, "replicates/, as `message`")
+    kinds = [[each.estimator, f"{each.count:,}", each.kind] for each in state.warnings]
+    listed += _capped(
+        "Warnings by kind", ["estimator", "fits", "warning"], kinds, "replicates/, as `message`"
+    )
     return Section("Failures", [text(f"Fits by status: {counts}. {rule}"), *listed])
 
 

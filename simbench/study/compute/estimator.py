@@ -12,12 +12,16 @@ from simbench.errors import InputError, unknown
 from simbench.kernels import status
 from simbench.study.compute.blocks import Block
 from simbench.study.compute.generators import Generator
+from simbench.study.compute.messages import cause_of, warnings_kept
 from simbench.study.compute.outcome import Outcome, joined
 from simbench.study.compute.seeding import global_generators_restored
+from simbench.study.compute.user_generator import UserBlock
+from simbench.study.compute.watch import Caller, Casualty
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 from simbench.study.scenario.usercode import USER_ERRORS, one_line, user_traceback
 
 _PROBES = 50  # replicates tried to learn which parameters a failed one should have had
+_MOST_LOST_PROBES = 3  # each costs a process
 
 
 class Estimator:
@@ -25,6 +29,7 @@ class Estimator:
 
     def __init__(self, scenario: Scenario, spec: EstimatorSpec, generator: Generator) -> None:
         self.scenario, self.spec, self.generator = scenario, spec, generator
+        self.caller = Caller()  # the plan gives it one that knows the cell
 
     def _default_truth(self) -> dict[str, float]:
         return self.generator.truth()
@@ -43,9 +48,9 @@ class Estimator:
     def explain(self, replicate: int) -> str:
         """Why a replicate failed without a message."""
         try:
-            self._fit_one(self.generator.draw(replicate, 1).data_set(0), replicate, None)
+            self._probe(replicate)
         except USER_ERRORS as error:
-            return one_line(error)
+            return cause_of(error)
         return "No estimate was found."
 
     def _held(self) -> dict[str, Any]:
@@ -62,31 +67,61 @@ class Estimator:
         raise NotImplementedError
 
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
-        outcomes = []
-        with global_generators_restored():
-            for index in range(block.count):
-                replicate = block.first + index
+        outcomes, from_generator = [], block.warned if isinstance(block, UserBlock) else {}
+        with global_generators_restored(), warnings_kept() as lines:
+            for replicate in range(block.first, block.first + block.count):
                 try:
-                    outcomes.append(self._fit_one(block.data_set(index), replicate, trace))
+                    outcome = self.caller.call(replicate, self._fit_from, block, replicate, trace)
                 except USER_ERRORS as error:
-                    outcomes.append(self._failure(replicate, error))
+                    outcome = self._failure(replicate, error)
+                if lines or replicate in from_generator:
+                    message = [
+                        *outcome.messages.values(),
+                        *from_generator.get(replicate, ()),
+                        *lines.values(),
+                    ]
+                    outcome.messages[replicate] = "\n".join(dict.fromkeys(message))
+                    lines.clear()
+                outcomes.append(outcome)
         return joined(outcomes)
+
+    def _fit_from(self, block: Block, replicate: int, trace: Floats | None) -> Outcome:
+        return self._fit_one(block.data_set(replicate - block.first), replicate, trace)
+
+    def fit_singly(self, replicates: range, trace: Floats | None = None) -> list[Outcome]:
+        """For a model with a timeout, whose `fit` would take a whole batch in one call."""
+        outcomes = []
+        for replicate in replicates:
+            try:
+                outcomes += self.caller.call(replicate, self.fit, self.generator.draw(replicate, 1), trace)
+            except Casualty as error:
+                outcomes.append(self._failure(replicate, error))
+        return joined(outcomes)
+
+    def _probe(self, replicate: int) -> Outcome:
+        with global_generators_restored(), warnings_kept():
+            return self.caller.call(
+                replicate, self._fit_from, self.generator.draw(replicate, 1), replicate, None
+            )
 
     def _failure(self, replicate: int, error: BaseException) -> Outcome:
         names = self._names_of_first_success
         missing = np.full((1, len(names)), np.nan)
         codes = np.array([status.FAILED]), np.zeros(1, np.int64)
-        texts = {replicate: one_line(error)}, {replicate: user_traceback(error)}
+        trace = {} if isinstance(error, Casualty) else {replicate: user_traceback(error)}
+        texts = {replicate: cause_of(error)}, trace
         return Outcome(replicate, names, missing, missing, *codes, *texts)
 
     @cached_property
     def _names_of_first_success(self) -> tuple[str, ...]:
         """Not those of a neighbour in the block: the rows would then depend on how the work was cut."""
+        lost = 0
         for replicate in range(_PROBES):
             try:
-                return self._fit_one(self.generator.draw(replicate, 1).data_set(0), replicate, None).names
-            except USER_ERRORS:
-                continue
+                return self._probe(replicate).names
+            except USER_ERRORS as error:
+                if (lost := lost + isinstance(error, Casualty)) == _MOST_LOST_PROBES:
+                    break
         return self.expected_names()
 
 

@@ -15,7 +15,7 @@ class Outcome:
     se: Floats
     status: Ints  # (replicates,)
     iterations: Ints
-    messages: dict[int, str] = field(default_factory=dict)  # by replicate
+    messages: dict[int, str] = field(default_factory=dict)  # by replicate; see messages.py
     tracebacks: dict[int, str] = field(default_factory=dict)  # shown, never stored
 
     @property

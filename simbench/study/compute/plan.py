@@ -8,14 +8,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from simbench.arrays import Floats
 from simbench.errors import InputError
+from simbench.study.compute.blocks import Block
 from simbench.study.compute.builtin_estimator import BuiltinEstimator
 from simbench.study.compute.estimator import Estimator, stated_truth
 from simbench.study.compute.generators import is_model, make_generator
 from simbench.study.compute.outcome import Outcome, joined
 from simbench.study.compute.user_estimator import UserEstimator
+from simbench.study.compute.user_generator import UserBlock
+from simbench.study.compute.watch import Caller
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.scenario.published import read_published
+from simbench.study.scenario.usercode import UserFunction
 
 _BLOCK_VALUES = 500_000  # drawn at once: enough to hide Python's share, few enough to stay in the cache
 _BLOCK_SECONDS = 0.1
@@ -30,27 +35,41 @@ class Computed:
     seconds: float  # with its share of the drawing
 
 
+def called_functions(scenario: Scenario, cells: Sequence[Cell]) -> list[UserFunction]:
+    """The user's generators and estimators, which Python calls for each replicate."""
+    references = {cell.data["model"] for cell in cells} | {spec.model for spec in scenario.estimators}
+    return [scenario.functions[reference] for reference in references if not is_model(scenario, reference)]
+
+
 class CellPlan:
     """A cell's generator and estimators, checked and ready."""
 
     def __init__(self, scenario: Scenario, cell: Cell) -> None:
-        self.cell, self.has_user_code = cell, bool(scenario.functions)
+        self.cell = cell
         place = [f"cell {cell}"] if cell.keys else []
         try:
             self.generator = make_generator(scenario, cell)
             stated_truth(scenario, self.generator)
             self.estimators: dict[str, Estimator] = {}
-            for spec in scenario.estimators:
+            for position, spec in enumerate(scenario.estimators):
                 place = [f"estimator {spec.name!r}", *place[-1:] * bool(cell.keys)]
                 kind = BuiltinEstimator if is_model(scenario, spec.model) else UserEstimator
                 self.estimators[spec.name] = kind(scenario, spec, self.generator)
+                self.estimators[spec.name].caller = Caller(cell.id, position, spec.timeout)
         except InputError as error:
             raise InputError(f"{error} (In {', '.join(place)}.)" if place else str(error)) from None
+        self.has_user_code = bool(called_functions(scenario, [cell]))
         self._block = 1 if self.has_user_code else 16
 
     def one_thread(self) -> AbstractContextManager:
         """BLAS rounds differently with more threads, so users' code gets one, also without workers."""
         return _thread_pools(len(sys.modules)).limit(limits=1) if self.has_user_code else nullcontext()
+
+    def fit(self, estimator: Estimator, block: Block, trace: Floats | None = None) -> list[Outcome]:
+        in_batches = isinstance(estimator, BuiltinEstimator) and not isinstance(block, UserBlock)
+        if in_batches and estimator.spec.timeout:
+            return estimator.fit_singly(range(block.first, block.first + block.count), trace)
+        return estimator.fit(block, trace)
 
     def compute(
         self, names: Sequence[str], start: int, stop: int, until: float = float("inf")
@@ -68,7 +87,7 @@ class CellPlan:
                 drawing = (time.perf_counter() - began) / len(results)
                 for result in results:
                     clock = time.perf_counter()
-                    result.outcomes += result.estimator.fit(block)
+                    result.outcomes += self.fit(result.estimator, block)
                     result.seconds += drawing + time.perf_counter() - clock
                 start += block.count
                 pace = (time.perf_counter() - began) / block.count

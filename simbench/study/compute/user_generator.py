@@ -1,15 +1,25 @@
 """Calls a user's function to make each replicate's data."""
 
 import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from simbench.study.compute.blocks import Block
+from simbench.study.compute.messages import warnings_kept
 from simbench.study.compute.seeding import global_generators_restored, seed_global_generators
+from simbench.study.compute.watch import Caller
 from simbench.study.scenario.canonical import stream_key
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.scenario.schema import nest
 from simbench.study.scenario.usercode import USER_ERRORS
+
+
+@dataclass(frozen=True, kw_only=True)
+class UserBlock(Block):
+    warned: dict[int, list[str]]  # the generator's warnings, by replicate
 
 
 class UserGenerator:
@@ -19,6 +29,7 @@ class UserGenerator:
         self.function.check_call(2, self.parameters, "f(rng, n, **parameters)")
         self.key = stream_key(scenario.seed, self.function.name, self.n, self.parameters)
         self.values_per_replicate = self.n
+        self._caller = Caller(cell.id)
 
     def truth(self) -> dict[str, float]:
         """Its numeric parameters; a list such as beta gives beta0, beta1 and so on."""
@@ -30,14 +41,20 @@ class UserGenerator:
         return {name: float(value) for name, value in named.items() if type(value) in (int, float)}
 
     def draw(self, first: int, count: int) -> Block:
-        function, drawn = self.function.load(), []
-        with global_generators_restored():
+        function, drawn, warned = self.function.load(), [], {}
+        with global_generators_restored(), warnings_kept() as lines:
             for replicate in range(first, first + count):
-                seed_global_generators(self.key, replicate)
-                rng = np.random.default_rng([self.key, replicate])
                 try:
-                    # Copied, since a generator may hand out one buffer again and again.
-                    drawn.append(copy.deepcopy(function(rng, self.n, **copy.deepcopy(self.parameters))))
+                    drawn.append(self._caller.call(replicate, self._draw_one, function, replicate))
                 except USER_ERRORS as error:
                     drawn.append(error)
-        return Block(first, count, drawn)
+                if lines:
+                    warned[replicate] = list(lines.values())
+                    lines.clear()
+        return UserBlock(first, count, drawn, warned=warned)
+
+    def _draw_one(self, function: Callable, replicate: int) -> Any:
+        seed_global_generators(self.key, replicate)
+        rng = np.random.default_rng([self.key, replicate])
+        # Copied, since a generator may hand out one buffer again and again.
+        return copy.deepcopy(function(rng, self.n, **copy.deepcopy(self.parameters)))

@@ -1,58 +1,36 @@
-"""Where tasks run: in this process, in local worker processes, or on a Dask cluster. All through joblib."""
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
 
 import logging
+import math
 import os
-import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from simbench.errors import InputError, RunError, unknown
-from simbench.study.run import worker
+from simbench.study.compute.watch import Call, Place
+from simbench.study.run import supervision, worker
+from simbench.study.run.pools import IN_PROCESS, ExecutorPool, Pool, ThreadLink
+from simbench.study.run.pools import WorkerDied as WorkerDied
+from simbench.study.run.supervision import Notice
 
 BACKENDS = ("loky", "dask")
 _CONNECT_SECONDS = 20
 _WORKER_WAIT_SECONDS = 600
+_RECOUNT_SECONDS = 5.0  # a cluster may grow
 _IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"  # Ctrl-C is the client's
 
 
-class WorkerDied(Exception):
-    pass
-
-
 @dataclass(frozen=True)
-class Pool:
-    workers: int
-    in_process: bool = False
-    sees_disk: bool = True
-    deaths: tuple[type[BaseException], ...] = ()
+class Duty:
+    """What a pool needs to know of its run."""
 
-    def map(self, function: Callable, arguments: Iterable[tuple]) -> Generator[Any, None, None]:
-        """Results as they finish. `arguments` is consumed only a little ahead of the workers."""
-        if self.in_process:
-            yield from (function(*each) for each in arguments)
-            return
-        from joblib import Parallel, delayed
-
-        parallel = Parallel(
-            -1 if not self.sees_disk else self.workers,
-            return_as="generator_unordered",
-            batch_size=1,
-            pre_dispatch=2 * self.workers,
-        )
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", module="joblib", message=".*tasks.*"
-                )  # abandoned on purpose
-                with closing(parallel(delayed(function)(*each) for each in arguments)) as results:
-                    yield from results
-        except self.deaths as error:
-            raise WorkerDied from error
-
-
-IN_PROCESS = Pool(1, in_process=True)
+    token: str = ""
+    deadline: float = math.inf
+    listener: Callable[[Notice], None] | None = None  # given if the tasks are to be supervised
 
 
 def check_backend(backend: str | None, scheduler: str | None, jobs: int | None) -> str:
@@ -73,10 +51,25 @@ def available_cores() -> int:
 
 
 @contextmanager
-def open_pool(backend: str, workers: int, scheduler: str | None) -> Iterator[Pool]:
+def open_pool(backend: str, workers: int, scheduler: str | None, duty: Duty | None = None) -> Iterator[Pool]:
+    duty = duty or Duty()
     if backend == "dask":
-        with _dask_pool(workers, scheduler) as pool:
+        with _dask_pool(workers, scheduler, duty) as pool:
             yield pool
+    elif duty.listener:
+        link, threads = ThreadLink(duty.listener, shares_cores=workers > 1), ThreadPoolExecutor(workers)
+        try:
+            yield ExecutorPool(
+                workers,
+                submit=threads.submit,
+                capacity=lambda: workers + 1,
+                link=link,
+                deadline=duty.deadline,
+            )
+        finally:
+            link.stopped.set()
+            threads.shutdown(cancel_futures=True)
+            supervision.dismiss(duty.token)
     elif workers == 1:
         yield IN_PROCESS
     else:
@@ -88,10 +81,44 @@ def open_pool(backend: str, workers: int, scheduler: str | None) -> Iterator[Poo
             yield Pool(workers, deaths=(BrokenProcessPool,))
 
 
-@contextmanager
-def _dask_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
-    from joblib import parallel_config
+@dataclass(frozen=True)
+class _DaskLink:
+    topic: str
+    shares_cores: bool = True
 
+    def tell(self, notice: Notice) -> None:
+        from distributed import get_worker
+
+        call = notice.call and [*notice.call.place, *notice.call[1:]]
+        get_worker().log_event(self.topic, [notice.kind, call, notice.text])
+
+    def abandoned(self) -> bool:
+        """Dask cannot stop a task, but marks one that no client wants any more."""
+        from distributed import get_worker
+
+        own = get_worker()
+        return getattr(own.state.tasks.get(own.get_current_task()), "state", "cancelled") == "cancelled"
+
+
+def _heard(event: Any) -> Notice:
+    _, (kind, call, text) = event
+    return Notice(kind, call and Call(Place(*call[:3]), *call[3:]), text)
+
+
+def _thread_counter(client: Any) -> Callable[[], int]:
+    count, counted = 1, -math.inf
+
+    def threads() -> int:
+        nonlocal count, counted
+        if time.monotonic() > counted + _RECOUNT_SECONDS:
+            count, counted = sum(client.nthreads().values()) or 1, time.monotonic()
+        return count
+
+    return threads
+
+
+@contextmanager
+def _dask_pool(workers: int, scheduler: str | None, duty: Duty) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker, LocalCluster
     except ImportError:
@@ -122,8 +149,28 @@ def _dask_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
             if not client.nthreads():
                 logging.getLogger("simbench").info("Waiting for the cluster's first worker.")
             try:
-                client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+                client.wait_for_workers(
+                    1, timeout=min(_WORKER_WAIT_SECONDS, max(duty.deadline - time.time(), 1))
+                )
             except TimeoutError:
                 raise RunError(f"The Dask cluster at {scheduler} has no workers.") from None
-        stack.enter_context(parallel_config("dask", client=client))
-        yield Pool(sum(client.nthreads().values()) or 1, sees_disk=False, deaths=(KilledWorker,))
+        link, threads = _DaskLink(f"simbench-{duty.token}"), _thread_counter(client)
+        if listener := duty.listener:
+            client.subscribe_topic(link.topic, lambda event: listener(_heard(event)))
+        # Not through joblib, whose Dask back end waits for ever for a task that has failed.
+        executor = client.get_executor(pure=False)
+        try:
+            yield ExecutorPool(
+                threads(),
+                sees_disk=False,
+                deaths=(KilledWorker, CancelledError),
+                submit=executor.submit,
+                capacity=lambda: 2 * threads(),
+                link=link,
+                deadline=duty.deadline,
+            )
+        finally:
+            with suppress(OSError, CancelledError):
+                executor.shutdown(wait=False)
+                if listener:
+                    client.run(supervision.dismiss, duty.token, on_error="ignore")

@@ -1,5 +1,6 @@
 """Keeps two runs from computing the same replicates. The locks end with their process."""
 
+import errno
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,8 +11,9 @@ from filelock import FileLock, Timeout
 
 from simbench.errors import InputError
 from simbench.study.run.shards import Shard
+from simbench.study.store.stalls import LOCKS
 
-LOCKS = ".locks"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,31 @@ def _active(folder: Path) -> list[ActiveRun]:
 def active_runs(folder: Path) -> list[ActiveRun]:
     if not any((folder / LOCKS).glob("*.workers")):
         return []
-    with suppress(OSError), folder_lock(folder):  # a folder that we may only read
+    with suppress(OSError, NotImplementedError), folder_lock(folder):  # we may only read, or cannot lock
         return _active(folder)
     return []
+
+
+def _require_locks(folder: Path) -> None:
+    try:
+        with folder_lock(folder):
+            pass
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        raise InputError(
+            f"The file system of {folder} has no file locks, which keep two runs from computing the same "
+            "replicates. Use --out on a local disk, such as a node's scratch folder, and copy the folder "
+            "here afterwards; shards' folders can be copied together. Or ask for locks to be enabled (on "
+            "Lustre the mount option flock, on NFS the lock service)."
+        ) from None
 
 
 @contextmanager
 def claim(folder: Path, shard: Shard) -> Iterator[Callable[[int], object]]:
     """Yields a function by which the run tells `status` its number of workers."""
     (folder / LOCKS).mkdir(parents=True, exist_ok=True)
+    _require_locks(folder)
     lock, note = (
         FileLock(folder / LOCKS / f"{shard.tag}.lock", timeout=0),
         folder / LOCKS / f"{shard.tag}.workers",

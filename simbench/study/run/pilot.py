@@ -1,20 +1,21 @@
 """A short trial of a scenario: it compiles the kernels, finds code that cannot work, and times the rest."""
 
 import time
-from collections import defaultdict
 from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
+from simbench.study.compute.messages import split
 from simbench.study.compute.plan import CellPlan
+from simbench.study.compute.watch import CRASHED, TIMED_OUT
 from simbench.study.scenario.definition import Cell, Scenario
-from simbench.study.store.parquet_files import Segment
+from simbench.study.store.pace import ROW_OVERHEAD, StoredPace
 from simbench.study.store.reader import Store
 
 BYTES_PER_ROW = 18  # an estimate and its standard error; the other columns compress to almost nothing
-ROW_OVERHEAD = 30  # what a fit costs apart from its data, in rows
 
 _ATTEMPTS, _CELLS = 20, 5
+_MOST_LOST = 6  # attempts that crash or time out: each costs a process
 _LARGE_N = 100_000
 
 
@@ -35,7 +36,7 @@ class Trial:
         ]
 
 
-def _spread(cells: list[Cell], count: int) -> list[Cell]:
+def spread(cells: list[Cell], count: int) -> list[Cell]:
     """Cells from all over the sweep, with each generator among them, and none that is needlessly large."""
     smallest = min(cell.n for cell in cells)
     light = [cell for cell in cells if cell.n <= max(smallest, _LARGE_N)]
@@ -50,7 +51,7 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     Timing takes about `seconds` more; with 0 it rests on one replicate.
     """
     plans = [
-        CellPlan(scenario, cell) for cell in _spread(scenario.cells, _CELLS if seconds < 1 else 3 * _CELLS)
+        CellPlan(scenario, cell) for cell in spread(scenario.cells, _CELLS if seconds < 1 else 3 * _CELLS)
     ]
     pace, names, without_truth = {}, {}, {}
     for name in estimators:
@@ -59,7 +60,7 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
             parameter for parameter in names[name] if parameter not in plan.estimators[name].truth
         ]:
             without_truth[name] = missing
-        if not seconds or (scenario.functions and first_seconds > seconds):
+        if not seconds or (plan.has_user_code and first_seconds > seconds):
             pace[name] = first_seconds / (plan.cell.n + ROW_OVERHEAD)
         else:
             pace[name] = _pace(plans, name, min(scenario.replicates, 200), seconds / len(estimators))
@@ -76,26 +77,28 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
 
 def stored_pace(store: Store) -> dict[str, float]:
     """As `Trial.pace`, for the estimators that have worked already and so need no trial."""
-    segments: dict[str, list[tuple[Cell, Segment]]] = defaultdict(list)
-    for cell in store.scenario.cells:
-        for name in store.estimators:
-            segments[name] += [(cell, piece.segment) for piece in store.pieces(cell.id, name)]
-    return {
-        name: sum(s.seconds for _, s in own) / sum((s.stop - s.start) * (c.n + ROW_OVERHEAD) for c, s in own)
-        for name, own in segments.items()
-        if any(sum(s.statuses) > s.statuses[FAILED] for _, s in own)
-    }
+    paces = {}
+    for name in store.estimators:
+        pieces = {cell.id: store.pieces(cell.id, name) for cell in store.scenario.cells}
+        segments = [piece.segment for own in pieces.values() for piece in own]
+        if any(sum(segment.statuses) > segment.statuses[FAILED] for segment in segments):
+            pace, cells = StoredPace(store, name), [cell for cell in store.scenario.cells if pieces[cell.id]]
+            paces[name] = sum(map(pace.seconds, cells)) / sum(cell.n + ROW_OVERHEAD for cell in cells)
+    return paces
 
 
 def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, tuple[str, ...], float]:
-    failures = []
+    failures, lost = [], 0
     for attempt in range(max(_ATTEMPTS, len(plans))):
         replicate, position = divmod(attempt, len(plans))
         (computed,) = plans[position].compute([name], replicate, replicate + 1)
         (outcome,) = computed.outcomes
         if outcome.status[0] != FAILED:
             return plans[position], outcome.names, computed.seconds
-        failures.append(outcome.tracebacks.get(replicate) or outcome.messages.get(replicate))
+        message, _ = split(outcome.messages.get(replicate, ""))
+        failures.append(outcome.tracebacks.get(replicate) or message)
+        if (lost := lost + (message or "").startswith((CRASHED, TIMED_OUT))) == _MOST_LOST:
+            break
     cause = failures[0] or plans[0].estimators[name].explain(0)
     raise InputError(
         f"Estimator {name!r} failed on each of its first {len(failures)} replicates, so the study was not "

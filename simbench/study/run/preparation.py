@@ -3,15 +3,19 @@
 import logging
 import secrets
 import shutil
+import time
 from pathlib import Path
 
 from simbench.errors import InputError
 from simbench.study.run.changes import require_extension
 from simbench.study.run.locks import LOCKS, active_runs, folder_lock
+from simbench.study.run.review import Review
 from simbench.study.run.shards import Shard
+from simbench.study.scenario import canonical
 from simbench.study.scenario.definition import Scenario
 from simbench.study.store import manifest
 from simbench.study.store.manifest import Environment, Manifest
+from simbench.study.store.parquet_files import once_closed, remove_segments, write_atomically
 from simbench.study.store.reader import REPLICATES, Store
 from simbench.text import byte_size
 
@@ -19,39 +23,27 @@ SET_ASIDE = "set-aside"
 _log = logging.getLogger("simbench")
 
 
-def _stored_manifest(folder: Path, scenario: Scenario, in_use: bool) -> Manifest | None:
-    """The folder's manifest, after checking that `scenario` only extends its study."""
-    if not (folder / manifest.FILE).exists():
-        return None
-    stored = Manifest.read(folder)
-    if stored.scenario.to_record(folder) != scenario.to_record(folder):
-        require_extension(Store(folder, stored, verify=False), scenario, in_use)
-    return stored
-
-
-def _others_active(folder: Path, shard: Shard) -> bool:
+def others_active(folder: Path, shard: Shard) -> bool:
     return any(run.shard != shard for run in active_runs(folder))
 
 
 def inspect_folder(folder: Path, scenario: Scenario, shard: Shard) -> Store:
-    """What the folder holds of `scenario`, with every part verified. Writes nothing."""
-    stored = _stored_manifest(folder, scenario, _others_active(folder, shard))
-    store = Store(folder, Manifest(scenario, stored.environments if stored else []))
-    if stored is None and store.damaged:
-        raise InputError(
-            f"{folder / REPLICATES} holds Parquet files that are not simbench's. Choose another --out."
-        )
-    return store
+    """What the folder holds of `scenario`, judged without running it. Every part is verified."""
+    return Review(folder, scenario, others_active(folder, shard)).settle([])
 
 
-def adopt(store: Store, shard: Shard, computing: bool) -> Store:
-    """Record the scenario, and move damaged and doubled parts out of the data set."""
+def adopt(store: Store, shard: Shard, computing: bool, reviewed: Manifest | None = None) -> Store:
+    """Record the scenario, and move damaged, doubled and outdated rows out of the data set.
+
+    `reviewed` is the manifest that the folder had when `store` was judged.
+    """
     folder, current = store.folder, Environment.current()
-    in_use = _others_active(folder, shard)
+    in_use = others_active(folder, shard)
     with folder_lock(folder):
-        stored = _stored_manifest(
-            folder, store.scenario, in_use
-        )  # again: another shard may have started since
+        stored = Manifest.read(folder) if (folder / manifest.FILE).exists() else None
+        if stored and (reviewed is None or _meaning(stored, folder) != _meaning(reviewed, folder)):
+            # Another shard has started since.
+            require_extension(Store(folder, stored, verify=False), store.scenario, in_use)
         environments = stored.environments if stored else [current]
         if computing and current != environments[0]:
             _log.warning(
@@ -61,26 +53,54 @@ def adopt(store: Store, shard: Shard, computing: bool) -> Store:
             )
             environments = [*environments, current] if current not in environments else environments
         (folder / REPLICATES).mkdir(exist_ok=True)
-        updated = Manifest(store.scenario, environments)
-        updated.write(folder)
         for leftover in (folder / REPLICATES).glob(f".{shard.tag}-*.tmp" if in_use else ".*.tmp"):
             leftover.unlink(missing_ok=True)
+        _set_aside_outdated(store)  # first: the new manifest must never stand beside old rows
+        updated = Manifest(store.scenario, environments, store.manifest.kept)
+        updated.write(folder)
         unfit = (
             dict.fromkeys(store.overlapping, "other parts hold some of its replicates too") | store.damaged
         )
         for path, reason in unfit.items():
             _set_aside(path, folder / SET_ASIDE, reason)
     store.manifest = updated
-    return store.refreshed() if unfit else store
+    return store.refreshed() if unfit or store.outdated else store
+
+
+def _meaning(stored: Manifest, folder: Path) -> str:
+    return canonical.dumps([stored.scenario.to_record(folder), stored.scenario.supplement()])
+
+
+def _unused(path: Path, place: Path) -> Path:
+    """Under another ending, so that a search for Parquet files does not bring it back."""
+    place.mkdir(parents=True, exist_ok=True)
+    return place / f"{path.name}.{secrets.token_hex(3)}.unused"
 
 
 def _set_aside(path: Path, place: Path, reason: str) -> None:
     if not path.exists():  # another shard was first
         return
-    place.mkdir(exist_ok=True)
-    # Under another ending, so that a search for Parquet files does not bring it back.
-    path.rename(place / f"{path.name}.{secrets.token_hex(3)}.unused")
+    once_closed(lambda: path.rename(_unused(path, place)))
     _log.warning("%s was set aside in %s: %s. What is then missing is recomputed.", path.name, place, reason)
+
+
+def _set_aside_outdated(store: Store) -> None:
+    """Each part with outdated rows is copied whole, with the manifest that explains it, and then thinned."""
+    parts = {
+        path: footer
+        for path, footer in store.footers().items()
+        if any((segment.cell, segment.estimator) in store.outdated for segment in footer.segments)
+    }
+    if not parts:
+        return
+    place = store.folder / SET_ASIDE / time.strftime("outdated-%Y%m%d-%H%M%S")
+    require_space(store.folder, sum(path.stat().st_size for path in parts))
+    for path in (store.folder / manifest.FILE, *parts):
+        if path.exists():
+            write_atomically(_unused(path, place), path.read_bytes())
+    for path, footer in parts.items():
+        remove_segments(path, footer, store.outdated)
+    _log.info("The old rows were set aside in %s.", place)
 
 
 def require_space(folder: Path, needed: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from simbench.text import duration, printable
 
-_SETTLED = 3.0  # seconds of results after which the workers' start-up is left out of the pace
+_SETTLED = 10.0  # seconds of results, after which the clock gives the pace; before, the workers' own times do
 _FIRST_LINE, _LONGEST_GAP = 5.0, 600.0  # seconds; the gaps between lines double
 
 
@@ -18,7 +18,7 @@ class Progress:
         self._bar: Any = None
         self.fits = 0
         self._first: tuple[float, float] | None = None  # the time and work of the first result
-        self._fits_left, self._work, self._work_left = 0, 0.0, 0.0
+        self._fits_left, self._work, self._work_left, self._busy = 0, 0.0, 0.0, 0.0
 
     def __enter__(self) -> Self:
         if self._shown and sys.stderr.isatty():
@@ -43,7 +43,9 @@ class Progress:
         """What is still to do. Work is in any unit that is proportional to time."""
         self._fits_left, self._work_left = fits, work
 
-    def advance(self, fits: int, work: float) -> None:
+    def advance(self, fits: int, work: float, busy: float = 0.0) -> None:
+        """`busy` is the time that the work took, divided by the number of workers."""
+        self._busy += busy
         self.fits, self._fits_left = self.fits + fits, self._fits_left - fits
         self._work, self._work_left = self._work + work, max(self._work_left - work, 0.0)
         if not self._shown or not self._work:
@@ -60,5 +62,5 @@ class Progress:
     def _pace(self, elapsed: float) -> float:
         then, work_then = self._first = self._first or (elapsed, self._work)
         if elapsed - then < _SETTLED or self._work == work_then:
-            return elapsed / self._work
+            return (self._busy or elapsed) / self._work
         return (elapsed - then) / (self._work - work_then)

@@ -12,6 +12,7 @@ import numpy as np
 from simbench.arrays import Floats
 from simbench.errors import InputError, unknown
 from simbench.kernels import status
+from simbench.study.compute import watch
 from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.plan import CellPlan
 from simbench.study.scenario.canonical import label
@@ -28,6 +29,7 @@ class Refit:
     outcome: Outcome
     trace: Floats  # (iterations, 2): the objective, and the Newton decrement where there is one
     stored: list[dict[str, Any]]  # the stored rows; none if the replicate has not been run
+    repeated: bool = True  # False if it is stored as crashed or timed out, which it would do here too
 
     @property
     def status(self) -> str:
@@ -35,8 +37,8 @@ class Refit:
 
     @property
     def matches(self) -> bool | None:
-        """Bit for bit; None if nothing is stored."""
-        if not self.stored:
+        """Bit for bit; None if nothing is stored, or the fit was not repeated."""
+        if not self.stored or not self.repeated:
             return None
         numbers = np.array([[row["estimate"], row["se"]] for row in self.stored], float)
         return (
@@ -101,6 +103,18 @@ def find_cell(scenario: Scenario, wanted: Mapping[str, Any]) -> Cell:
     return cells[0]
 
 
+def _casualties(store: Store, cell: Cell) -> dict[watch.Place, str]:
+    found, lost = {}, (watch.CRASHED, watch.TIMED_OUT)
+    for position, spec in enumerate(store.scenario.estimators):
+        for piece in store.pieces(cell.id, spec.name):
+            if any(cause.startswith(lost) for cause in piece.segment.causes):
+                for replicate, message in enumerate(store.messages(piece), piece.start):
+                    if message and message.startswith(lost):
+                        culprit = watch.GENERATOR if message.startswith(watch.GENERATOR_CRASHED) else position
+                        found[watch.Place(cell.id, culprit, replicate)] = message
+    return found
+
+
 def replay(store: Store, wanted: Mapping[str, Any], replicate: int, estimator: str | None = None) -> Replay:
     scenario = store.scenario
     plan = CellPlan(scenario, find_cell(scenario, wanted))
@@ -117,16 +131,17 @@ def replay(store: Store, wanted: Mapping[str, Any], replicate: int, estimator: s
             f"The study's replicates are numbered 0 to {count - 1}; there is no replicate {replicate}."
         )
     refits = []
-    with plan.one_thread():
+    with plan.one_thread(), watch.avoiding(lost := _casualties(store, plan.cell)):
         block = plan.generator.draw(replicate, 1)
         for name in [estimator] if estimator else plan.estimators:
             trace = np.full((_TRACED_ITERATIONS, 2), np.nan)
-            (outcome,) = plan.estimators[name].fit(block, trace)
+            (outcome,) = plan.fit(plan.estimators[name], block, trace)
             holding = [p for p in store.pieces(plan.cell.id, name) if p.start <= replicate < p.stop]
             rows = store.rows(
                 [Piece(p.path, p.segment, replicate, replicate + 1) for p in holding]
             ).to_pylist()
-            refits.append(Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows))
+            repeated = outcome.messages.get(replicate) not in lost.values()
+            refits.append(Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows, repeated))
     try:
         data = block.data_set(0)
     except USER_ERRORS:

@@ -5,21 +5,27 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from simbench.errors import RunError
-from simbench.study.compute.plan import Widths, check_cells
-from simbench.study.run import backends, worker
-from simbench.study.run.backends import IN_PROCESS, Pool, WorkerDied
+from simbench.errors import InputError, RunError
+from simbench.study.compute.plan import Widths, called_functions, check_cells
+from simbench.study.run import backends, supervision, worker
+from simbench.study.run.incidents import Incidents
 from simbench.study.run.locks import claim
 from simbench.study.run.pilot import BYTES_PER_ROW, Trial, run_trial, stored_pace
-from simbench.study.run.preparation import adopt, inspect_folder, remove_if_unused, require_space
+from simbench.study.run.pools import IN_PROCESS, ExecutorPool, Pool, WorkerDied
+from simbench.study.run.preparation import adopt, others_active, remove_if_unused, require_space
 from simbench.study.run.progress import Progress
+from simbench.study.run.review import Review
 from simbench.study.run.schedule import Backlog, Pacer
 from simbench.study.run.shards import Shard
+from simbench.study.run.supervision import MOST_RETRIES, TimeUp
+from simbench.study.run.verification import choose_samples, verify
 from simbench.study.run.worker import Chunk, Job
 from simbench.study.scenario.definition import Scenario
 from simbench.study.store.parquet_files import PartWriter
@@ -27,7 +33,6 @@ from simbench.study.store.reader import REPLICATES, Store
 from simbench.text import duration
 
 _log = logging.getLogger("simbench")
-_MOST_RETRIES = 3
 _WORTH_WORKERS = 3.0  # seconds of work; starting them takes about half of that
 _TRIAL_SECONDS = 0.05
 
@@ -40,6 +45,8 @@ class RunOptions:
     scheduler: str | None
     max_time: float | None
     progress: bool
+    recompute: bool = False
+    keep_stored: bool = False
 
 
 def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
@@ -49,14 +56,10 @@ def run_study(scenario: Scenario, folder: Path, options: RunOptions) -> Store:
     widths = check_cells(scenario)
     folder, existed = folder.resolve(), folder.exists()
     try:
-        with claim(folder, options.shard) as announce:
-            store, backlog = inspect_folder(folder, scenario, options.shard), Backlog(options.shard)
-            chunks = backlog.chunks(store)
-            _require_space(folder, chunks, widths)
-            if not chunks and not store.overlapping:
-                _log.info("Nothing to compute: %s is stored already.", options.shard)
-                return adopt(store, options.shard, computing=False)
-            return _Run(store, backlog, options, deadline, widths).complete(chunks, announce)
+        with claim(folder, options.shard) as announce, ExitStack() as stack:
+            in_use = others_active(folder, options.shard)
+            review = Review(folder, scenario, in_use, options.recompute, options.keep_stored)
+            return _Run(review, options, deadline, widths, stack).complete(announce)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
@@ -75,83 +78,150 @@ def _require_space(folder: Path, chunks: list[Chunk], widths: Widths) -> None:
     require_space(folder, rows * BYTES_PER_ROW)
 
 
-def _trial_in_worker(job: Job, names: list[str]) -> Trial:
-    return run_trial(worker.open_session(job).scenario, names)
+def _with_scenario(job: Job, function: Callable, *arguments: Any) -> Any:
+    return function(worker.open_session(job).scenario, *arguments)
+
+
+def _needs_supervision(scenario: Scenario, options: RunOptions) -> bool:
+    """With jobs=1, functions passed from Python stay in the caller's process, with its state and debugger."""
+    functions = called_functions(scenario, scenario.cells)
+    if any(spec.timeout for spec in scenario.estimators):
+        return True
+    if options.jobs != 1 or options.backend != "loky" or not any(f.callable for f in functions):
+        return bool(functions)
+    with suppress(InputError):
+        return options.max_time is not None and bool(worker.pack(scenario))
+    return False
 
 
 class _Run:
     def __init__(
-        self, store: Store, backlog: Backlog, options: RunOptions, deadline: float, widths: Widths
+        self, review: Review, options: RunOptions, deadline: float, widths: Widths, stack: ExitStack
     ) -> None:
-        self.store, self.backlog, self.options, self.deadline = store, backlog, options, deadline
-        self.scenario, self.parts = store.scenario, store.folder / REPLICATES
-        self._widths = widths
+        self.review, self.store, self.scenario = review, review.store, review.scenario
+        self.options, self.deadline, self.backlog = options, deadline, Backlog(options.shard)
+        self.parts, self._widths, self._stack = self.store.folder / REPLICATES, widths, stack
+        self._supervised = _needs_supervision(self.scenario, options)
+        self._incidents = Incidents(self.scenario, self.store.folder, options.shard.tag)
         self._deaths: dict[object, int] = {}
+        self._pool: Pool = IN_PROCESS
+        seed, key_types = self.scenario.seed, self.scenario.key_types
+        self._job = Job(secrets.token_hex(8), b"", self.parts, options.shard.tag, deadline, seed, key_types)
 
-    def complete(self, chunks: list[Chunk], announce: Callable[[int], object]) -> Store:
-        scenario, options, began = self.scenario, self.options, time.monotonic()
-        names = [spec.name for spec in scenario.estimators]
-        # Built-in kernels are compiled here, once. Users' code is tried in a worker, since it may crash.
-        trial = None if scenario.functions else run_trial(scenario, names, _TRIAL_SECONDS)
-        brief = trial is not None and not scenario.stop and Pacer(trial, 1).total(chunks) < _WORTH_WORKERS
-        with ExitStack() as stack:
-            pool = IN_PROCESS
-            if not (brief and options.jobs is None and options.backend == "loky"):
-                workers = backends.available_cores() if options.jobs in (None, -1) else options.jobs
-                pool = stack.enter_context(
-                    backends.open_pool(str(options.backend), workers or 1, options.scheduler)
-                )
-            announce(pool.workers)
-            packed = b"" if pool.in_process else worker.pack(scenario)
-            job = Job(
-                secrets.token_hex(8),
-                packed,
-                self.parts if pool.sees_disk else None,
-                options.shard.tag,
-                self.deadline,
+    def complete(self, announce: Callable[[int], object]) -> Store:
+        options, began = self.options, time.monotonic()
+        if self._supervised:
+            self._open_pool()
+        try:
+            samples = choose_samples(self.store)
+            self.store = self.review.settle(self._call(verify, samples) if samples else [])
+        except TimeUp:
+            _log.warning(
+                "The time limit came before the stored replicates were checked. Nothing was changed."
             )
-            if pool.in_process:
-                worker.open_session(job, scenario)
-            trial = trial or self._try_in_pool(pool, job, names)
-            for warning in trial.warnings():
-                _log.warning(warning)
-            self.store = adopt(self.store, options.shard, computing=True)
-            progress = stack.enter_context(Progress(scenario.name, options.progress))
-            finished = self._compute(pool, job, Pacer(trial, pool.workers), progress)
+            return self.review.stored
+        chunks = self.backlog.chunks(self.store)
+        _require_space(self.store.folder, chunks, self._widths)
+        if not chunks and not self.store.overlapping:
+            _log.info("Nothing to compute: %s is stored already.", options.shard)
+            return adopt(self.store, options.shard, False, self.review.found)
+        trial = self._try()
+        if trial and not self._supervised and self._deserves_workers(trial, chunks):
+            self._open_pool()
+        if self._pool.in_process:
+            worker.open_session(self._job, self.scenario)
+        announce(self._pool.workers)
+        self.store = adopt(self.store, options.shard, True, self.review.found)
+        with Progress(self.scenario.name, options.progress) as progress:
+            finished = trial is not None and self._compute(Pacer(trial, self._pool.workers), progress)
+        self._incidents.conclude()
         _log.info("Computed %s fits in %s.", f"{progress.fits:,}", duration(time.monotonic() - began))
-        if not finished:
+        if finished:
+            self._incidents.require_hope()
+        else:
             _log.info("Stopped at the time limit. Run the same command again to resume.")
         return self.store
 
-    def _try_in_pool(self, pool: Pool, job: Job, names: list[str]) -> Trial:
-        proven = stored_pace(self.store)
+    def _deserves_workers(self, trial: Trial, chunks: list[Chunk]) -> bool:
+        brief = not self.scenario.stop and Pacer(trial, 1).total(chunks) < _WORTH_WORKERS
+        return not (brief and self.options.jobs is None and self.options.backend == "loky")
+
+    def _open_pool(self) -> None:
+        options, listener = self.options, self._incidents.hear if self._supervised else None
+        workers = backends.available_cores() if options.jobs in (None, -1) else options.jobs
+        duty = backends.Duty(self._job.token, self.deadline, listener)
+        opened = backends.open_pool(str(options.backend), workers or 1, options.scheduler, duty)
+        self._pool = self._stack.enter_context(opened)
+        if not self._pool.in_process:
+            parts = self.parts if self._pool.sees_disk else None
+            self._job = replace(self._job, scenario=worker.pack(self.scenario), parts=parts)
+
+    def _under_supervision(self, function: Callable) -> Callable:
+        assert isinstance(self._pool, ExecutorPool)
+        return partial(function, self._pool.link)
+
+    def _call(self, function: Callable, *arguments: Any) -> Any:
+        """`function(scenario, *arguments)`: here if that is safe, which compiles the kernels only once."""
+        if not self._supervised:
+            return function(self.scenario, *arguments)
+        task = (_with_scenario, self._job, function, *arguments)
         while True:
             try:
-                (trial,) = pool.map(_trial_in_worker, [(job, [name for name in names if name not in proven])])
+                (result,) = self._pool.map(self._under_supervision(supervision.call), [task])
             except WorkerDied:
                 self._note_death("trial", "the trial of the first replicates")
             else:
-                return replace(trial, pace=proven | trial.pace)
+                return result
 
-    def _compute(self, pool: Pool, job: Job, pacer: Pacer, progress: Progress) -> bool:
+    def _try(self) -> Trial | None:
+        """None if time ran out. Users' estimators that have worked already are not tried again."""
+        cheap = not self._supervised and not called_functions(self.scenario, self.scenario.cells)
+        proven = {} if cheap else stored_pace(self.store)
+        names = [spec.name for spec in self.scenario.estimators if spec.name not in proven]
+        try:
+            trial = self._call(run_trial, names, _TRIAL_SECONDS * cheap)
+        except TimeUp:
+            return None
+        for warning in trial.warnings():
+            _log.warning(warning)
+        return replace(trial, pace=proven | trial.pace)
+
+    def _hopeful(self, chunks: list[Chunk]) -> list[Chunk]:
+        if not (hopeless := self._incidents.hopeless):
+            return chunks
+        thinned = (
+            replace(c, estimators=tuple(name for name in c.estimators if (c.cell.id, name) not in hopeless))
+            for c in chunks
+        )
+        return [chunk for chunk in thinned if chunk.estimators]
+
+    def _tasks(self, pacer: Pacer, chunks: list[Chunk]) -> Iterator[tuple[Job, list[Chunk]]]:
+        return ((self._job, task) for task in map(self._hopeful, pacer.tasks(chunks, self.deadline)) if task)
+
+    def _compute(self, pacer: Pacer, progress: Progress) -> bool:
         """Round after round, until nothing is missing (True) or time is up. The parts say what is done."""
         cells = {cell.id: cell for cell in self.scenario.cells}
-        writer = PartWriter(self.parts, self.scenario.seed, self.scenario.key_types, job.tag)
-        while (chunks := self.backlog.chunks(self.store)) and time.time() < self.deadline:
+        writer = PartWriter(self.parts, self.scenario.seed, self.scenario.key_types, self._job.tag)
+        run_task = self._under_supervision(supervision.run_task) if self._supervised else worker.run_task
+        while (chunks := self._hopeful(self.backlog.chunks(self.store))) and time.time() < self.deadline:
             _require_space(self.store.folder, chunks, self._widths)
             progress.expect(sum((c.stop - c.start) * len(c.estimators) for c in chunks), pacer.total(chunks))
-            tasks = ((job, task) for task in pacer.tasks(chunks, self.deadline))
             died = False
             try:
-                with closing(pool.map(worker.run_task, tasks)) as results:
+                with (
+                    suppress(TimeUp),
+                    closing(self._pool.map(run_task, self._tasks(pacer, chunks))) as results,
+                ):
                     for done in results:
                         writer.add(done.results)
+                        self._incidents.count(done.segments)
                         work = sum(
                             pacer.cost(cells[s.cell], (s.estimator,)) * (s.stop - s.start)
                             for s in done.segments
                         )
                         pacer.learn(work, done.seconds)
-                        progress.advance(sum(s.stop - s.start for s in done.segments), work)
+                        fits = sum(s.stop - s.start for s in done.segments)
+                        progress.advance(fits, work, done.seconds / self._pool.workers)
             except WorkerDied:
                 died = True
             self.store = self.store.refreshed()
@@ -164,13 +234,9 @@ class _Run:
 
     def _note_death(self, place: object, description: str) -> None:
         self._deaths[place] = self._deaths.get(place, 0) + 1
-        if self._deaths[place] > _MOST_RETRIES:
+        if self._deaths[place] > MOST_RETRIES:
             raise RunError(
                 f"Workers died {self._deaths[place]} times without getting past {description}. The usual "
-                "causes "
-                "are too little memory (try fewer --jobs) and compiled code that crashes. What is "
-                "stored is intact."
+                "cause is too little memory: try fewer --jobs. What is stored is intact."
             )
-        _log.warning(
-            "A worker died. Retrying %s (%d of %d).", description, self._deaths[place], _MOST_RETRIES
-        )
+        _log.warning("A worker died. Retrying %s (%d of %d).", description, self._deaths[place], MOST_RETRIES)

@@ -64,7 +64,8 @@ class Pacer:
         return sum(self.cost(chunk.cell, chunk.estimators) * (chunk.stop - chunk.start) for chunk in chunks)
 
     def learn(self, expected: float, taken: float) -> None:
-        self._expected, self._taken = 0.5 * self._expected + expected, 0.5 * self._taken + taken
+        if expected and taken:
+            self._expected, self._taken = 0.5 * self._expected + expected, 0.5 * self._taken + taken
 
     def tasks(self, chunks: list[Chunk], deadline: float) -> Iterator[list[Chunk]]:
         left, waiting = self.total(chunks), chunks[::-1]

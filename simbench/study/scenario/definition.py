@@ -24,6 +24,7 @@ class EstimatorSpec:
     fixed: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from the model's defaults
     defaults: dict[str, Any] = field(default_factory=dict)  # the others, for the record
+    timeout: float | None = None  # seconds for one replicate; no part of the recipe
 
 
 @dataclass(frozen=True)
@@ -117,18 +118,34 @@ class Scenario:
     def to_record(self, folder: Path) -> dict[str, Any]:
         """For the manifest in `folder`."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__} | {
-            "estimators": [asdict(spec) for spec in self.estimators],
+            "estimators": [
+                {key: value for key, value in asdict(spec).items() if key != "timeout"}
+                for spec in self.estimators
+            ],
             "stop": asdict(self.stop) if self.stop else None,
             "functions": {name: function.to_record(folder) for name, function in self.functions.items()},
         }
 
+    def supplement(self) -> dict[str, Any]:
+        """What the manifest holds beside the record, where every reader of format 1 passes over it."""
+        return {
+            "timeouts": {spec.name: spec.timeout for spec in self.estimators if spec.timeout},
+            "ingredients": {name: function.ingredients for name, function in self.functions.items()},
+        }
+
     @classmethod
-    def from_record(cls, record: dict[str, Any], folder: Path) -> "Scenario":
+    def from_record(
+        cls, record: dict[str, Any], folder: Path, supplement: Mapping[str, Any] | None = None
+    ) -> "Scenario":
+        timeouts, ingredients = ((supplement or {}).get(key, {}) for key in ("timeouts", "ingredients"))
         converted: dict[str, Any] = {
-            "estimators": [EstimatorSpec(**spec) for spec in record["estimators"]],
+            "estimators": [
+                EstimatorSpec(**spec, timeout=timeouts.get(spec["name"])) for spec in record["estimators"]
+            ],
             "stop": StopRule(**record["stop"]) if record["stop"] else None,
             "functions": {
-                name: UserFunction.from_record(f, folder) for name, f in record["functions"].items()
+                name: UserFunction.from_record(f | {"ingredients": ingredients.get(name)}, folder)
+                for name, f in record["functions"].items()
             },
         }
         return cls(**(record | converted))

@@ -184,6 +184,7 @@ def _estimator(table: schema.EstimatorTable, functions: "_Functions") -> Estimat
     name = table.name or (UserFunction.from_callable(table.model).name if callable(table.model) else None)
     model = _model(functions.refer(table.model, name), (*MODEL_NAMES, SAME_MODEL), functions)
     options = {key: _storable(key, value) for key, value in (table.model_extra or {}).items()}
+    timeout = schema.take_timeout(options, functions.found.get(model))
     declared = get_model(model).options if model in MODEL_NAMES else ()
     defaults = {
         option.name: option.default
@@ -192,7 +193,9 @@ def _estimator(table: schema.EstimatorTable, functions: "_Functions") -> Estimat
     }
     changed = {key: value for key, value in options.items() if key not in defaults}
     fixed = _storable("fixed", table.fixed)
-    return EstimatorSpec(name or model.rpartition(":")[2], model, table.known, fixed, changed, defaults)
+    return EstimatorSpec(
+        name or model.rpartition(":")[2], model, table.known, fixed, changed, defaults, timeout
+    )
 
 
 def _read_covariates(data: dict[str, Any], swept: list[str], base: Path) -> dict[str, list[float]]:

@@ -1,11 +1,15 @@
 """The shape of a scenario, and its limits. What the keys of a model mean is checked by the plan."""
 
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simbench.errors import InputError, unknown
+from simbench.study.scenario.usercode import UserFunction
+from simbench.text import seconds_in
 
 LARGEST_FILE = 1_000_000  # bytes
 MOST_CELLS = 100_000
@@ -63,6 +67,24 @@ def validate(raw: Mapping[str, Any]) -> ScenarioFile:
     if path in ("estimators", "cases") and error["type"] == "list_type":
         raise InputError(f"Write [[{path}]] with double brackets, once for each entry.")
     raise InputError(f"{path}: {error['msg'].lower()}, not {error['input']!r:.80}.")
+
+
+def take_timeout(options: dict[str, Any], function: UserFunction | None) -> float | None:
+    """Remove `timeout` from an estimator's options, unless it is an argument of the estimator's function."""
+    if "timeout" not in options or (function and function.accepts("timeout")):
+        return None
+    if function and function.accepts_any_keyword() and not isinstance(options["timeout"], str):
+        logging.getLogger("simbench").warning(
+            'timeout = %r is passed to %s(). To limit its replicates, write a duration such as "30s".',
+            options["timeout"],
+            function.name,
+        )
+        return None
+    given = options.pop("timeout")
+    with suppress(InputError):
+        if given is None or seconds_in(str(given)) > 0:
+            return given and seconds_in(str(given))
+    raise InputError(f'timeout must be a duration above zero, such as "30s" or "5m", not {given!r}.')
 
 
 def plain(value: Any, where: str) -> Any:

@@ -1,20 +1,18 @@
 """Users' own functions: from a file beside the scenario, or given as callables."""
 
-import functools
-import hashlib
 import inspect
-import linecache
 import os
-import sys
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from simbench.errors import InputError, unknown
+from simbench.study.scenario import user_modules
 from simbench.study.scenario.canonical import digest
+from simbench.study.scenario.live_objects import callable_ingredients
+from simbench.study.scenario.source_slices import Slicer
 
 USER_ERRORS = (Exception, SystemExit)
 _LONGEST_MESSAGE = 500
@@ -25,11 +23,13 @@ class UserFunction:
     """A file's source travels with it, so workers and `replay` need not see the file."""
 
     name: str
-    fingerprint: str
+    fingerprint: str  # in the recipe of its rows; a study keeps its first one through harmless edits
     file: str | None = None  # as the scenario spells it
     source: str | None = None
     directory: Path | None = None  # where the file's own imports are sought
     callable: Callable | None = None
+    # Digests of what its results depend on, by a name for messages. Without them the fingerprint is all.
+    ingredients: dict[str, str] | None = field(default=None, compare=False)
 
     @classmethod
     def from_file(cls, reference: str, base: Path) -> "UserFunction":
@@ -40,12 +40,16 @@ class UserFunction:
         if not path.is_file():
             raise InputError(f"{reference!r} names the file {path}, which does not exist.")
         source = decode_text(path.read_bytes(), file)
-        return cls(name, digest(source), file, source, path.resolve().parent)
+        directory = path.resolve().parent
+        user_modules.forget_outdated(directory)
+        found = file_ingredients(file, source, name, directory)
+        return cls(name, digest(found), file, source, directory, ingredients=found)
 
     @classmethod
     def from_callable(cls, function: Callable) -> "UserFunction":
         name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-        return cls(name, digest(_behaviour(function, set())), callable=function)
+        found = callable_ingredients(function)
+        return cls(name, digest(found), callable=function, ingredients=found)
 
     def load(self) -> Callable:
         if self.callable is not None:
@@ -55,11 +59,32 @@ class UserFunction:
                 f"The function {self.name!r} was passed from Python, so the results do not hold its code. "
                 "Call simbench.run with the same scenario, and use the study that it returns."
             )
-        module = _execute(self.file, self.source, self.directory)
+        module = self._module(self.file, self.source)
         if not callable(function := getattr(module, self.name, None)):
             own = [name for name, value in vars(module).items() if inspect.isfunction(value)]
             raise unknown("function", self.name, own, f"in {self.file}")
         return function
+
+    def _module(self, file: str, source: str) -> Any:
+        try:
+            return user_modules.execute(file, source, self.directory)
+        except USER_ERRORS as error:
+            frames, filename = traceback.extract_tb(error.__traceback__), Path(file).name
+            lines = [frame.lineno for frame in frames if Path(frame.filename).name == filename]
+            where = f", line {lines[-1]}" if lines else ""
+            raise InputError(f"{file}{where} could not be run: {one_line(error)}") from None
+
+    def edited_modules(self) -> list[str]:
+        """The user's modules that this process would import in another form than the scenario found."""
+        if self.callable or self.file is None or self.source is None or not self.ingredients:
+            return []
+        now = file_ingredients(self.file, self.source, self.name, self.directory)
+        modules = (label for label in now if label.startswith("the module"))
+        return [label for label in modules if self.ingredients.get(label, now[label]) != now[label]]
+
+    def accepts_any_keyword(self) -> bool:
+        signature = self._signature()
+        return signature is not None and any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
 
     def accepts(self, name: str) -> bool:
         signature = self._signature()
@@ -69,7 +94,7 @@ class UserFunction:
         if (signature := self._signature()) is None:
             return
         parameters = list(signature.parameters.values())
-        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        if not self.accepts_any_keyword():
             for key in keywords.keys() - signature.parameters.keys():
                 raise unknown("key", key, [p.name for p in parameters[positional:]], f"for {self.name}()")
         try:
@@ -98,27 +123,14 @@ class UserFunction:
         return cls(**record | {"directory": record["directory"] and (folder / record["directory"]).resolve()})
 
 
+def file_ingredients(file: str, source: str, name: str, directory: Path | None) -> dict[str, str]:
+    slicer = Slicer(user_modules.search_path(directory))
+    slicer.add(f"the source file {file}", source, (name,))
+    return slicer.digests()
+
+
 def is_reference(model: Any) -> bool:
     return isinstance(model, str) and model.rpartition(":")[0].lower().endswith(".py")
-
-
-@functools.cache
-def _execute(file: str, source: str, directory: Path | None) -> ModuleType:
-    filename = str(directory / Path(file).name) if directory else file
-    module = ModuleType(f"simbench_user_{digest(filename, source)}")
-    module.__file__, sys.modules[module.__name__] = filename, module
-    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
-    if directory and str(directory) not in sys.path:
-        sys.path.append(str(directory))
-    try:
-        exec(compile(source, filename, "exec"), vars(module))
-    except USER_ERRORS as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename
-        ]
-        where = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{file}{where} could not be run: {one_line(error)}") from None
-    return module
 
 
 def one_line(error: BaseException) -> str:
@@ -132,49 +144,3 @@ def user_traceback(error: BaseException) -> str:
     while frames is not None and frames.tb_frame.f_globals.get("__name__", "").startswith("simbench."):
         frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-
-
-def _behaviour(value: Any, seen: set[int]) -> Any:
-    """What decides a callable's results: its code, and the values and sibling functions that it refers to."""
-    if value is None or isinstance(value, str | bytes | int | float | complex):
-        return repr(value)
-    if isinstance(value, list | tuple):
-        return [_behaviour(entry, seen) for entry in value]
-    if isinstance(value, set | frozenset):
-        return sorted(str(_behaviour(entry, seen)) for entry in value)
-    if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, _behaviour(value.co_consts, seen)]
-    if id(value) in seen or isinstance(value, ModuleType | type):
-        return getattr(value, "__name__", None)
-    seen = seen | {id(value)}
-    if isinstance(value, dict):
-        return {str(key): _behaviour(entry, seen) for key, entry in value.items()}
-    if isinstance(value, functools.partial):
-        return _behaviour([value.func, value.args, value.keywords], seen)
-    if inspect.ismethod(value):
-        return _behaviour([value.__func__, getattr(value.__self__, "__dict__", None)], seen)
-    value = getattr(value, "py_func", value)  # a jitted function
-    if isinstance(value, FunctionType):
-        return _behaviour([value.__code__, value.__defaults__, value.__kwdefaults__, _referred(value)], seen)
-    if hasattr(value, "tobytes") and getattr(value, "dtype", None) != "O":
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    if callable(value) and inspect.ismethod(value.__call__):
-        return _behaviour(value.__call__, seen)
-    return getattr(value, "__name__", type(value).__name__)
-
-
-def _referred(function: FunctionType) -> dict[str, Any]:
-    """Closure values, and the globals that are constants or functions of the same module."""
-
-    def names(code: CodeType) -> set[str]:
-        return set(code.co_names).union(*(names(c) for c in code.co_consts if isinstance(c, CodeType)))
-
-    found = {
-        name: function.__globals__[name] for name in names(function.__code__) & function.__globals__.keys()
-    }
-    found |= inspect.getclosurevars(function).nonlocals
-    return {
-        name: value
-        for name, value in found.items()
-        if not callable(value) or getattr(value, "__module__", None) in (function.__module__, "functools")
-    }

@@ -1,12 +1,14 @@
 """How far a study has come, from its parts alone."""
 
 import math
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 from simbench.kernels import status
+from simbench.study.store.pace import StoredPace
 from simbench.study.store.ranges import size, subtract
 from simbench.study.store.reader import Store
+from simbench.study.store.stalls import Stall, read_stalls
 from simbench.study.store.stopping import target
 
 
@@ -14,6 +16,13 @@ from simbench.study.store.stopping import target
 class Failure:
     estimator: str
     cause: str
+    count: int
+
+
+@dataclass(frozen=True)
+class Warned:
+    estimator: str
+    kind: str  # the warning, with # for its numbers
     count: int
 
 
@@ -32,6 +41,9 @@ class State:
     failures: list[Failure]  # the commonest first
     seconds_left: float | None  # on one worker
     damaged: list[str]
+    warnings: list[Warned] = field(default_factory=list)  # the commonest first
+    stalls: list[Stall] = field(default_factory=list)
+    kept: dict[str, str] = field(default_factory=dict)  # by estimator, how its kept rows differ
 
     @property
     def partial(self) -> bool:
@@ -59,30 +71,26 @@ class State:
             remarks.append(
                 f"{len(self.damaged)} damaged files are left out; running the scenario again recomputes them."
             )
+        remarks += [
+            f"Estimator {name!r} has rows that its present code does not give, kept on request: {reason}."
+            for name, reason in self.kept.items()
+        ]
         return remarks
 
 
 def study_state(store: Store) -> State:
     scenario = store.scenario
     statuses, failures = Counter[str](), Counter[tuple[str, str]]()
-    seconds: dict[tuple[str, str], float] = {}
+    warnings = Counter[tuple[str, str]]()
     for cell_id, name in store.stored():
         counts, causes = store.tally(cell_id, name)
         statuses.update(dict(zip(status.NAMES, counts, strict=True)))
         causes["no estimate found, or a rarer error"] += counts[status.FAILED] - causes.total()
         causes["did not converge"] += counts[status.NOT_CONVERGED]
         failures.update({(name, cause): count for cause, count in causes.items() if count > 0})
-        segments = [piece.segment for piece in store.pieces(cell_id, name)]
-        seconds[cell_id, name] = sum(s.seconds for s in segments) / sum(s.stop - s.start for s in segments)
+        warnings.update({(name, kind): count for kind, count in store.warnings(cell_id, name).items()})
 
-    # A cell that has not begun is taken to cost what the others do, in proportion to n.
-    per_row = defaultdict(list)
-    for cell in scenario.cells:
-        for spec in scenario.estimators:
-            if (cell.id, spec.name) in seconds:
-                per_row[spec.name].append(seconds[cell.id, spec.name] / cell.n)
-    pace = {name: sum(values) / len(values) for name, values in per_row.items()}
-
+    paces = {spec.name: StoredPace(store, spec.name) for spec in scenario.estimators}
     done = left = cells_done = short = 0
     seconds_left, undecided = 0.0, False
     for cell in scenario.cells:
@@ -92,9 +100,7 @@ def study_state(store: Store) -> State:
             own = size(subtract([(0, wanted)], store.ranges(cell.id, spec.name)))
             missing += own
             if own:
-                seconds_left += own * seconds.get(
-                    (cell.id, spec.name), cell.n * pace.get(spec.name, math.nan)
-                )
+                seconds_left += own * paces[spec.name].seconds(cell)
         done, left = done + wanted * len(scenario.estimators) - missing, left + missing
         cells_done, short, undecided = (
             cells_done + (not missing),
@@ -113,4 +119,7 @@ def study_state(store: Store) -> State:
         failures=[Failure(*key, count) for key, count in failures.most_common()],
         seconds_left=None if math.isnan(seconds_left) else seconds_left,
         damaged=[path.name for path in store.damaged],
+        warnings=[Warned(*key, count) for key, count in warnings.most_common()],
+        stalls=read_stalls(store),
+        kept={each.estimator: each.reason for each in store.manifest.kept},
     )

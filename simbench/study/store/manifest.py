@@ -1,7 +1,7 @@
 """manifest.json: what a folder's study is, and what it was computed with. Progress is in the parts alone."""
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -43,14 +43,25 @@ def cpu_name() -> str:
 
 
 @dataclass(frozen=True)
+class Kept:
+    """Rows that the user chose to keep, although the estimator no longer gives them."""
+
+    estimator: str
+    reason: str
+    parts: list[str]  # the files that held its rows then
+
+
+@dataclass(frozen=True)
 class Manifest:
     scenario: Scenario
     environments: list[Environment]  # each that has added results, the first one first
+    kept: list[Kept] = field(default_factory=list)
 
     def write(self, folder: Path) -> None:
         record: dict[str, Any] = {"format_version": FORMAT_VERSION, **vars(self.environments[0])}
         record["later_environments"] = [vars(environment) for environment in self.environments[1:]]
         record["scenario"] = self.scenario.to_record(folder)
+        record |= self.scenario.supplement() | {"kept": [vars(each) for each in self.kept]}
         write_atomically(folder / FILE, (canonical.dumps(record, indent=1) + "\n").encode())
 
     @classmethod
@@ -62,7 +73,8 @@ class Manifest:
             require_readable(record["format_version"], folder)
             first = Environment(record["versions"], record["cpu"])
             later = [Environment(**environment) for environment in record["later_environments"]]
-            return cls(Scenario.from_record(record["scenario"], folder), [first, *later])
+            kept = [Kept(**each) for each in record.get("kept", [])]
+            return cls(Scenario.from_record(record["scenario"], folder, record), [first, *later], kept)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:

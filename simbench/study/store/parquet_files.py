@@ -2,9 +2,11 @@
 
 import os
 import secrets
+import time
 import zlib
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simbench.kernels import status
+from simbench.study.compute import messages
 from simbench.study.compute.outcome import Outcome
+from simbench.study.compute.watch import CRASHED, TIMED_OUT
 from simbench.study.scenario import canonical
 from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES
 from simbench.study.store.arrow_columns import number_column, plain_column, repeated_column, text_column
@@ -24,6 +28,7 @@ GROUP_ROWS = 32_768  # in every row group but a file's last
 # A part below both sizes is rewritten with the next results, which keeps files few without a compaction step.
 _FULL_ROWS, _FULL_SEGMENTS = 100_000, 1000
 _MOST_CAUSES = 20
+_READER_SECONDS = 20  # how long to wait for a reader to close a file
 _CHECKSUM_TAG, _BLANK_CHECKSUM = b"simbench-crc32:", b"00000000"
 
 
@@ -43,6 +48,7 @@ class Segment:
     causes: dict[str, int]  # replicates by message, the commonest ones
     seconds: float
     offset: int = 0  # its first row in the file
+    warnings: dict[str, int] = field(default_factory=dict)  # replicates by kind, the commonest ones
 
     @property
     def rows(self) -> int:
@@ -60,7 +66,23 @@ class Result:
 
 def tally(outcome: Outcome) -> tuple[list[int], dict[str, int]]:
     statuses = np.bincount(outcome.status, minlength=len(status.NAMES)).tolist()
-    return statuses, dict(Counter(outcome.messages.values()).most_common(_MOST_CAUSES))
+    causes, _ = count_messages(outcome.messages.values())
+    lost = {cause: count for cause, count in causes.items() if cause.startswith((CRASHED, TIMED_OUT))}
+    return statuses, dict(causes.most_common(_MOST_CAUSES)) | lost
+
+
+def tally_warnings(outcome: Outcome) -> dict[str, int]:
+    return dict(count_messages(outcome.messages.values())[1].most_common(_MOST_CAUSES))
+
+
+def count_messages(texts: Iterable[str]) -> tuple[Counter[str], Counter[str]]:
+    """Replicates by cause of failure, and by kind of warning."""
+    causes, warnings = Counter[str](), Counter[str]()
+    for text, count in Counter(texts).items():
+        cause, kinds = messages.split(text)
+        causes.update({} if cause is None else {cause: count})
+        warnings.update(dict.fromkeys(kinds, count))
+    return causes, warnings
 
 
 @dataclass
@@ -80,7 +102,23 @@ def table_schema(key_types: dict[str, str]) -> pa.Schema:
     return pa.schema({key: KEY_TYPES[kind] for key, kind in key_types.items()} | COLUMNS)
 
 
-def write_atomically(path: Path, content: bytes | bytearray, tag: str = "file") -> None:
+def once_closed(change: Callable[[], object], seconds: float = _READER_SECONDS) -> None:
+    """Windows neither replaces nor moves a file that another process has open."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            change()
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.05)
+        else:
+            return
+
+
+def write_atomically(
+    path: Path, content: bytes | bytearray, tag: str = "file", patience: float = _READER_SECONDS
+) -> None:
     """Readers see the old file or the new one. They skip the temporary file for its leading dot."""
     temporary = path.with_name(f".{tag}-{secrets.token_hex(6)}.tmp")
     try:
@@ -88,7 +126,7 @@ def write_atomically(path: Path, content: bytes | bytearray, tag: str = "file") 
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(path)
+        once_closed(lambda: temporary.replace(path), patience)
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -107,37 +145,62 @@ class PartWriter:
     def add(self, results: list[Result]) -> None:
         if not results:
             return
-        results, rows = self._results + results, 0
-        for result in results:
-            result.segment.offset, rows = rows, rows + result.segment.rows
-        write_atomically(self._path, self._encode(results), self._tag)
-        self._results = results
-        if rows >= _FULL_ROWS or len(results) >= _FULL_SEGMENTS:
+        try:
+            self._write(self._results + results, patience=0 if self._results else _READER_SECONDS)
+        except PermissionError:
+            if not self._results:
+                raise
+            self._start_part()  # a reader has the current one open, on Windows
+            self._write(results, _READER_SECONDS)
+        segments = [result.segment for result in self._results]
+        if sum(segment.rows for segment in segments) >= _FULL_ROWS or len(segments) >= _FULL_SEGMENTS:
             self._start_part()
 
-    def _encode(self, results: list[Result]) -> bytearray:
+    def _write(self, results: list[Result], patience: float) -> None:
         cells = {result.segment.cell: result.keys for result in results}
-        footer = Footer(FORMAT_VERSION, self._seed, self._key_types, cells, [])
-        record = vars(footer) | {"segments": [vars(result.segment) for result in results]}
-        table, sink = _table(results, self._key_types), pa.BufferOutputStream()
-        with pq.ParquetWriter(
-            sink,
-            table.schema,
-            use_dictionary=[
-                name for name in table.column_names if name not in ("replicate", "estimate", "se")
-            ],
-            column_encoding={"replicate": "DELTA_BINARY_PACKED"},
-            write_statistics=False,
-            store_schema=False,  # so that readers see plain strings, not dictionaries
-        ) as writer:
-            writer.write_table(table, row_group_size=GROUP_ROWS)
-            checksum = (_CHECKSUM_TAG + _BLANK_CHECKSUM).decode()
-            writer.add_key_value_metadata(
-                {"simbench": canonical.dumps(record), "simbench.checksum": checksum}
-            )
-        content = bytearray(sink.getvalue())
-        content[_checksum_place(content)] = b"%08x" % zlib.crc32(content)
-        return content
+        footer = Footer(FORMAT_VERSION, self._seed, self._key_types, cells, [r.segment for r in results])
+        write_atomically(self._path, _encode(_table(results, self._key_types), footer), self._tag, patience)
+        self._results = results
+
+
+def remove_segments(path: Path, footer: Footer, unwanted: Container[tuple[str, str]]) -> None:
+    """Rewrite a part without these pairs of cell and estimator, or delete it if they are all that it has."""
+    kept = [segment for segment in footer.segments if (segment.cell, segment.estimator) not in unwanted]
+    if not kept:
+        once_closed(path.unlink)
+        return
+    with pq.ParquetFile(path) as file:
+        whole = file.read().replace_schema_metadata(None)
+    table = pa.concat_tables([whole.slice(segment.offset, segment.rows) for segment in kept])
+    cells = {segment.cell: footer.cells[segment.cell] for segment in kept}
+    write_atomically(path, _encode(table.combine_chunks(), replace(footer, cells=cells, segments=kept)))
+
+
+def _encode(table: pa.Table, footer: Footer) -> bytearray:
+    segments, rows = [], 0
+    for segment in footer.segments:
+        segments.append(vars(segment) | {"offset": rows})
+        rows += segment.rows
+    # In an entry of their own, which every reader of format 1 can pass over.
+    warnings = [segment.pop("warnings") for segment in segments]
+    entries = {"simbench": canonical.dumps(vars(footer) | {"segments": segments})}
+    entries |= {"simbench.warnings": canonical.dumps(warnings)} if any(warnings) else {}
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        use_dictionary=[name for name in table.column_names if name not in ("replicate", "estimate", "se")],
+        column_encoding={"replicate": "DELTA_BINARY_PACKED"},
+        write_statistics=False,
+        store_schema=False,  # so that readers see plain strings, not dictionaries
+    ) as writer:
+        writer.write_table(table, row_group_size=GROUP_ROWS)
+        writer.add_key_value_metadata(
+            entries | {"simbench.checksum": (_CHECKSUM_TAG + _BLANK_CHECKSUM).decode()}
+        )
+    content = bytearray(sink.getvalue())
+    content[_checksum_place(content)] = b"%08x" % zlib.crc32(content)
+    return content
 
 
 def _checksum_place(content: bytearray) -> slice:
@@ -162,7 +225,11 @@ def read_footer(path: Path, verify: bool) -> Footer | int:
                 raise DamagedPart("its checksum does not match")
         if record["format_version"] > FORMAT_VERSION:
             return record["format_version"]
-        return Footer(**record | {"segments": [Segment(**segment) for segment in record["segments"]]})
+        segments = [Segment(**segment) for segment in record["segments"]]
+        warnings = canonical.loads(metadata.metadata.get(b"simbench.warnings", b"[]"))
+        for segment, kinds in zip(segments, warnings, strict=False):
+            segment.warnings = kinds
+        return Footer(**record | {"segments": segments})
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         if isinstance(error, OSError) and error.errno:  # the file system's trouble, not the file's
             raise
@@ -178,11 +245,11 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
         repeated = [array for array, segment in zip(arrays, segments, strict=True) for _ in segment.names]
         return np.concatenate(repeated, dtype=dtype)
 
-    messages: dict[str, int] = {}
+    texts: dict[str, int] = {}
     message_codes = [np.full(len(outcome.status), -1) for outcome in outcomes]
     for outcome, codes in zip(outcomes, message_codes, strict=True):
         for replicate, text in outcome.messages.items():
-            codes[replicate - outcome.first] = messages.setdefault(text, len(messages))
+            codes[replicate - outcome.first] = texts.setdefault(text, len(texts))
 
     columns = {
         key: repeated_column([r.keys[key] for r in results], rows, kind) for key, kind in key_types.items()
@@ -205,7 +272,7 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
         "iterations": plain_column(
             for_each_parameter([outcome.iterations for outcome in outcomes], np.int32)
         ),
-        "message": text_column(for_each_parameter(message_codes, np.int32), list(messages)),
+        "message": text_column(for_each_parameter(message_codes, np.int32), list(texts)),
     }
     return pa.Table.from_arrays(
         list(columns.values()), schema=pa.schema({k: v.type for k, v in columns.items()})

@@ -1,7 +1,7 @@
 """A study's folder, read without running anything."""
 
 from collections import Counter, OrderedDict, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ ABSENT = -1  # in place of a status code: the replicate is not stored
 _CACHED_BYTES = 64e6
 
 Footers = dict[tuple[Path, int], Footer]  # by path and size
+Pairs = frozenset[tuple[str, str]]  # of a cell's id and an estimator's name
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,21 @@ class Store:
     """The parts in a folder, as they were when it was made.
 
     `cells` and `estimators` list the scenario's, then any that are stored but no longer in it.
+    The rows of the pairs in `outdated` are passed over.
     """
 
     def __init__(
-        self, folder: Path, manifest: Manifest, verify: bool = True, known: Footers | None = None
+        self,
+        folder: Path,
+        manifest: Manifest,
+        verify: bool = True,
+        known: Footers | None = None,
+        outdated: Pairs = frozenset(),
     ) -> None:
         self.folder, self.manifest, self.scenario = folder, manifest, manifest.scenario
         self.cells: dict[str, dict[str, Any]] = {cell.id: cell.keys for cell in self.scenario.cells}
         self.estimators = [spec.name for spec in self.scenario.estimators]
+        self.outdated = outdated
         self.damaged: dict[Path, str] = {}
         self.overlapping: set[Path] = set()
         self._pieces: dict[tuple[str, str], list[Piece]] = defaultdict(list)
@@ -78,6 +86,13 @@ class Store:
     def refreshed(self) -> "Store":
         """The folder as it is now. Parts that have not changed are not read again."""
         return Store(self.folder, self.manifest, verify=False, known=self._footers)
+
+    def seen_as(self, manifest: Manifest, outdated: Pairs) -> "Store":
+        """The same folder under another manifest. Only parts that have changed are verified again."""
+        return Store(self.folder, manifest, known=self._footers, outdated=outdated)
+
+    def footers(self) -> dict[Path, Footer]:
+        return {path: footer for (path, _), footer in self._footers.items()}
 
     def _scan(self, verify: bool, known: Footers) -> None:
         footers = {}
@@ -97,8 +112,9 @@ class Store:
         own = _Recipes(self.scenario)
         # The longest first, so that an older copy of a part that has grown is the one that overlaps.
         for path, footer in sorted(footers.items(), key=lambda item: -sum(s.rows for s in item[1].segments)):
-            own.require(path, footer)
-            for segment in footer.segments:
+            segments = [each for each in footer.segments if (each.cell, each.estimator) not in self.outdated]
+            own.require(path, replace(footer, segments=segments))
+            for segment in segments:
                 self.cells.setdefault(segment.cell, footer.cells[segment.cell])
                 self._add(path, segment)
 
@@ -183,19 +199,32 @@ class Store:
         return self.rows([piece for key in self.stored() for piece in self.pieces(*key)])
 
     def tally(self, cell: str, estimator: str) -> tuple[list[int], Counter[str]]:
-        """Replicates by status code, and by message."""
+        """Replicates by status code, and by cause of failure."""
         statuses, causes = np.zeros(len(status.NAMES), int), Counter[str]()
-        for piece in self.pieces(cell, estimator):
-            segment = piece.segment
-            if (piece.start, piece.stop) == (segment.start, segment.stop):
-                statuses += segment.statuses
-                causes.update(segment.causes)
-            else:  # the footer's counts include the doubled replicates
-                rows = self.rows([piece]).take(np.arange(piece.stop - piece.start) * len(segment.names))
-                words = Counter(rows["status"].to_pylist())
-                statuses += [words[name] for name in status.NAMES]
-                causes.update(rows["message"].drop_null().to_pylist())
+        for segment in map(self._counted, self.pieces(cell, estimator)):
+            statuses += segment.statuses
+            causes.update(segment.causes)
         return statuses.tolist(), causes
+
+    def warnings(self, cell: str, estimator: str) -> Counter[str]:
+        """Replicates by kind of warning."""
+        kinds = Counter[str]()
+        for piece in self.pieces(cell, estimator):
+            kinds.update(self._counted(piece).warnings if piece.segment.warnings else {})
+        return kinds
+
+    def messages(self, piece: Piece) -> list[str | None]:
+        """One for each replicate."""
+        return self.rows([piece])["message"].to_pylist()[:: len(piece.segment.names)]
+
+    def _counted(self, piece: Piece) -> Segment:
+        """The footer's counts include any doubled replicates; these do not."""
+        segment = piece.segment
+        if (piece.start, piece.stop) == (segment.start, segment.stop):
+            return segment
+        words = Counter(self.rows([piece])["status"].to_pylist()[:: len(segment.names)])
+        causes, warnings = parquet_files.count_messages(filter(None, self.messages(piece)))
+        return replace(segment, statuses=[words[n] for n in status.NAMES], causes=causes, warnings=warnings)
 
 
 class _Recipes:

@@ -1,10 +1,16 @@
 import functools
+import random
+import warnings
 
+import numba
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import simbench
 from simbench import InputError
+from simbench.cli.main import app
+from simbench.study.scenario.loading import load_scenario
 from tests.support import PAPER, column, draw, run, scenario
 
 METHODS = """
@@ -55,15 +61,6 @@ def test_an_exception_fails_only_its_replicate(own, tmp_path):
     assert refit.matches and 'raise ValueError("the first' in refit.outcome.tracebacks[replicate]
 
 
-def test_an_edited_source_file_is_refused(own, tmp_path):
-    run(own, tmp_path / "out")
-    (tmp_path / "methods.py").write_bytes(METHODS.replace("\n", "\r\n").encode("utf-8-sig"))
-    run(own, tmp_path / "out")
-    (tmp_path / "methods.py").write_text(METHODS.replace("ddof=1", "ddof=0"))
-    with pytest.raises(InputError, match=r"methods\.py has changed"):
-        run(own, tmp_path / "out")
-
-
 def test_code_that_always_fails_stops_early_and_can_be_mended(own, tmp_path):
     (tmp_path / "methods.py").write_text(METHODS.replace("data.mean()", "data.maen()"))
     with pytest.raises(InputError, match=r"(?s)'fussy_mean' failed on each.*methods\.py.*maen"):
@@ -111,7 +108,7 @@ def test_careless_callables_keep_the_invariant(tmp_path):
     assert run(study, tmp_path / "b", jobs=2).replicates().equals(whole.replicates())
 
 
-def test_an_extension_calls_user_code_only_for_new_replicates(tmp_path):
+def test_an_extension_repeats_only_a_few_stored_replicates(tmp_path):
     def logged(data):
         with (tmp_path / "calls").open("a") as log:
             log.write(".")
@@ -120,7 +117,8 @@ def test_an_extension_calls_user_code_only_for_new_replicates(tmp_path):
     run(scenario(estimators=[{"model": logged}]), tmp_path / "out")
     (tmp_path / "calls").unlink()
     run(scenario(estimators=[{"model": logged}], replicates=45), tmp_path / "out")
-    assert len((tmp_path / "calls").read_text()) == 2 * 5
+    new, checked, warm_up = 2 * 5, 2 * 6, 1
+    assert len((tmp_path / "calls").read_text()) == new + checked + warm_up
 
 
 def test_a_changed_closure_is_refused(tmp_path):
@@ -177,3 +175,69 @@ def test_the_shipped_example_is_a_median_regression(tmp_path):
     np.testing.assert_allclose(
         replayed.refits[0].outcome.estimate[0], list(ours.params.values())[:2], atol=1e-7
     )
+
+
+def test_random_numbers_in_jitted_code_are_seeded_and_restored(tmp_path):
+    @numba.njit
+    def jitted(seed):
+        if seed >= 0:
+            np.random.seed(seed)
+        return np.random.random(), random.random()
+
+    def drawing(data):
+        return dict(zip("abcd", (*jitted(-1), np.random.random(), random.random()), strict=True))
+
+    study = scenario(estimators=[{"model": drawing}])
+    jitted(5)
+    whole = run(study, tmp_path / "a").replicates()
+    assert jitted(-1)[0] == np.random.RandomState(5).random(2)[1]
+    run(study | {"replicates": 7}, tmp_path / "b")
+    assert run(study, tmp_path / "b").replicates().equals(whole)
+    assert len(set(column(whole, "estimate"))) == 2 * 40 * 4
+
+
+def test_warnings_are_stored_and_counted_and_few_are_printed(tmp_path, caplog, recwarn):
+    def generate(rng, n, mu):
+        if (data := rng.normal(mu, size=n))[1] > 2:
+            warnings.warn("a <large> value", stacklevel=1)
+        return data
+
+    def noisy(data):
+        for step in range(2):
+            warnings.warn(f"step {step} is {data[0]}", RuntimeWarning, stacklevel=1)
+        with warnings.catch_warnings(action="ignore"):
+            warnings.warn("silenced", stacklevel=1)
+        if data[0] > 2:
+            raise ValueError("too large")
+        return {"mu": data[0], "second": data[1]}
+
+    study = scenario(data={"model": generate, "mu": 1}, estimators=[{"model": noisy}])
+    run(study | {"replicates": 9}, tmp_path)
+    run(study, tmp_path)
+    stored = simbench.load(tmp_path)
+    state, rows = stored.status(), stored.replicates().to_pandas().query("parameter == 'mu'")
+    large, failed = rows.message.str.contains("<large>"), rows.status == "failed"
+    assert 0 < large.sum() < 40 and 0 < failed.sum() < 40 and not recwarn
+    assert [(each.kind, each.count) for each in state.warnings] == [
+        ("RuntimeWarning: step # is #", 80),
+        ("UserWarning: a <large> value", large.sum()),
+    ]
+    assert [(each.cause, each.count) for each in state.failures] == [("ValueError: too large", failed.sum())]
+    first = rows[~large & ~failed].iloc[0]
+    assert first.message == f"Warned: RuntimeWarning: step 0 is {first.estimate}"
+    assert caplog.text.count("step # is #") == 2  # once in each run
+    assert "a &lt;large&gt; value" in stored.report().read_text(encoding="utf-8")
+    assert "step # is #" in CliRunner().invoke(app, ["status", str(tmp_path)]).stdout
+
+
+def test_timeout_is_a_duration_unless_the_function_takes_it():
+    def spec(model, timeout):
+        (found,) = load_scenario(scenario(estimators=[{"model": model, "timeout": timeout}])).estimators
+        return found.timeout, found.options
+
+    assert spec("normal", "1m30s") == spec(lambda data, **options: {}, "90s") == (90, {})
+    assert spec(lambda data: {}, 2.5) == (2.5, {})
+    assert spec(lambda data, timeout: {}, 5) == spec(lambda data, **options: {}, 5) == (None, {"timeout": 5})
+    for bad in ("soon", 0, -1, True, [1]):
+        with pytest.raises(InputError, match="timeout must be a duration"):
+            spec("normal", bad)

@@ -15,7 +15,11 @@ from pyarrow import csv
 import simbench
 from simbench import InputError
 from simbench.errors import RunError
+from simbench.study.run.progress import Progress
 from simbench.study.run.shards import Shard
+from simbench.study.scenario.loading import load_scenario
+from simbench.study.store.completion import study_state
+from simbench.study.store.manifest import Manifest
 from simbench.study.store.ranges import merge, size
 from tests.support import column, run, scenario
 
@@ -228,3 +232,41 @@ def test_format_1_opens_whole_and_can_be_extended(tmp_path):
     pd.testing.assert_frame_equal(
         extended[extended.replicate < 8].reset_index(drop=True), study.replicates().to_pandas()
     )
+
+
+def test_files_that_a_reader_holds_open_on_windows(tmp_path, clean, monkeypatch):
+    replace, refusals = Path.replace, []
+
+    def as_on_windows(source, target):
+        if target.exists() and (target.suffix == ".parquet" or target not in refusals):
+            refusals.append(target)
+            raise PermissionError(errno.EACCES, "The file is being used by another process")
+        return replace(source, target)
+
+    run(FULL | {"replicates": 10}, tmp_path)
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr("simbench.study.run.schedule._MOST_FITS", 1000)
+    run(FULL, tmp_path)
+    assert {path.suffix for path in refusals} == {".json", ".parquet"}
+    assert_same(tmp_path, clean)
+
+
+def test_time_left_ignores_start_up_and_follows_the_cost_of_n(tmp_path):
+    study = scenario(replicates=10_000, sweep={"n": [10, 20, 100_000]})
+    for count in (1, 100, 101):
+        store = run(study | {"sweep": {"n": [10, 20]}}, tmp_path, replicates=count).store
+    store = store.seen_as(Manifest(load_scenario(study), []), frozenset())
+    for piece in (piece for pair in store.stored() for piece in store.pieces(*pair)):
+        count = piece.stop - piece.start
+        piece.segment.seconds = 1e-4 * count + (2.0 if count == 1 else 0)  # after each start
+    assert study_state(store).seconds_left == pytest.approx(1e-4 * (30_000 - 202))
+
+
+def test_the_progress_line_ignores_start_up(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    progress = Progress("study", shown=True)
+    progress.expect(17_001, 17_001)
+    clock[0] = 6.0
+    progress.advance(1, 1, busy=1e-4)
+    assert "1.7 s left" in capsys.readouterr().err
