@@ -6,8 +6,9 @@ import numpy as np
 
 from simbench.arrays import Ints
 from simbench.data.cells import Column
-from simbench.data.dates import Dates, date_readings
+from simbench.data.dates import Dates, NotADate, date_readings
 from simbench.data.options import ReadOptions
+from simbench.data.spelling import MISSING_VALUES, is_among
 from simbench.errors import InputError
 
 
@@ -30,6 +31,29 @@ def certain_dates(column: Column | None, options: ReadOptions) -> Dates | None:
         return None
 
 
+def parse_dates(column: Column, options: ReadOptions) -> Dates:
+    """The dates, NaT where missing. For uses that depend on their values, not just on their order."""
+    present = np.flatnonzero(~is_among(column.text, (*MISSING_VALUES, *options.missing)))
+    cells = column.take(present)
+    readings = _likely_readings(cells, options)
+    first, *others = readings.values()
+    for other in others:
+        if not np.array_equal(first, other):
+            raise _unsettled(cells, readings, other)
+    dates = np.full(len(column), "NaT", first.dtype)
+    dates[present] = first
+    return dates
+
+
+def _unsettled(column: Column, readings: dict[str, Dates], other: Dates) -> InputError:
+    dates = next(iter(readings.values()))
+    index = (dates != other).argmax()
+    flags = " or ".join(f"--date-order {name}" for name in readings)
+    return column.error(
+        index, f"may be {dates[index]} or {other[index]}, and no other row settles it. Pass {flags}."
+    )
+
+
 def find_chronology(column: Column | None, length: int, options: ReadOptions) -> Chronology:
     as_filed = np.arange(length)
     if options.row_order:
@@ -39,16 +63,18 @@ def find_chronology(column: Column | None, length: int, options: ReadOptions) ->
         note = "No dates found: the rows are taken as oldest first. If not, pass --row-order newest-first."
         return Chronology(as_filed, None, [note])
 
-    readings = _likely_readings(column, options)
+    try:
+        readings = _likely_readings(column, options)
+    except NotADate as error:
+        raise InputError(
+            f"{error} The order of the rows matters here. Correct it, "
+            "or pass --date-column, --date-order, or --row-order oldest-first or newest-first."
+        ) from None
     dates, *other_dates = readings.values()
     order = np.argsort(dates, kind="stable")
     for other in other_dates:
         if not np.array_equal(order, np.argsort(other, kind="stable")):
-            index = (dates != other).argmax()
-            flags = " or ".join(f"--date-order {name}" for name in readings)
-            raise column.error(
-                index, f"may be {dates[index]} or {other[index]}, and no other row settles it. Pass {flags}."
-            )
+            raise _unsettled(column, readings, other)
     repeats = np.flatnonzero(dates[order][1:] == dates[order][:-1])
     if len(repeats):
         earlier, later = order[repeats[0] : repeats[0] + 2]

@@ -12,6 +12,7 @@ from simbench.arrays import Ints
 from simbench.data.cells import Column, matches
 from simbench.data.options import DATE_ORDERS
 from simbench.data.spelling import WEEKDAY
+from simbench.errors import InputError
 
 Dates = NDArray[np.datetime64]
 
@@ -36,6 +37,10 @@ TIME_OF_DAY = re.compile(
 LATEST_TWO_DIGIT_YEAR = 2060
 MICROSECONDS_A_DAY = 86_400e6
 SPREADSHEET_DAY_OF_1970 = 25569
+
+
+class NotADate(InputError):
+    """The caller adds the advice, which depends on what the dates are needed for."""
 
 
 def date_readings(column: Column, stated_order: str | None) -> dict[str, Dates]:
@@ -68,11 +73,7 @@ def date_readings(column: Column, stated_order: str | None) -> dict[str, Dates]:
 
 
 def _not_a_date(column: Column, index: int | np.integer, how: str) -> Exception:
-    return column.error(
-        index,
-        f"is not a date {how}, and the order of the rows matters here. Correct it, "
-        "or pass --date-column, --date-order, or --row-order oldest-first or newest-first.",
-    )
+    return NotADate(str(column.error(index, f"is not a date {how}.")))
 
 
 def _coarsest(moments: Dates) -> Dates:

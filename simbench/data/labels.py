@@ -9,6 +9,7 @@ from simbench.data.cells import Column, Mask, matches
 from simbench.data.spelling import MISSING_LABELS, Kind, is_among, kinds_of
 
 MEASUREMENT = r"[-+]?\d+[.,]\d+[A-Za-z*]{1,3}"  # such as 1.2M: unreadable, but no label either
+TRUTH_WORDS = {"true", "false", "t", "f"}
 
 
 def holds_labels(column: Column, also_missing: tuple[str, ...]) -> bool:
@@ -28,6 +29,10 @@ def parse_labels(
     levels = [unicodedata.normalize("NFC", level) for level in encoded.dictionary.to_pylist()]
     missing = is_among(encoded.dictionary, (*MISSING_LABELS, *also_missing))
     used = sorted({level for level, absent in zip(levels, missing, strict=True) if not absent})
+    if {level.lower() for level in used} <= TRUTH_WORDS:
+        spellings = {level[0].lower(): level for level in used}  # TRUE, true and T are one level
+        levels = [spellings[level[0].lower()] if level in used else level for level in levels]
+        used = sorted(spellings.values())
     listed = ", ".join(map(repr, used[:6])) + (", ..." if len(used) > 6 else "")
     notes = [f"Column {column.name!r} is read as a factor with {len(used)} levels: {listed}."]
     if len({level.casefold() for level in used}) < len(used):

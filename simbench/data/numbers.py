@@ -27,10 +27,15 @@ class Convention:
     marks_elsewhere: Callable[[], set[str]]
 
 
-def parse_numbers(column: Column, convention: Convention) -> tuple[Floats, list[str]]:
-    """The values, NaN where missing, and notes on how they were read."""
+def parse_numbers(column: Column, convention: Convention, infinite: bool = False) -> tuple[Floats, list[str]]:
+    """The values, NaN where missing, and notes on how they were read. `infinite` allows Inf and -Inf."""
     words = convention.options.missing
-    present = np.flatnonzero(~spelling.is_among(column.text, (*spelling.MISSING_VALUES, *words)))
+    values = np.full(len(column), np.nan)
+    wanted = ~spelling.is_among(column.text, (*spelling.MISSING_VALUES, *words))
+    if infinite:
+        for sign, value in ((r"\+?", np.inf), ("[-−–－]", -np.inf)):
+            values[wanted & matches(column.text, sign + spelling.INFINITY)] = value
+    present = np.flatnonzero(wanted & np.isnan(values))
     cells = column.take(present)
     notes: list[str] = []
     text = cells.text
@@ -43,7 +48,6 @@ def parse_numbers(column: Column, convention: Convention) -> tuple[Floats, list[
     numbers = text.cast(pa.float64()).to_numpy()
     if np.isinf(numbers).any():
         raise _infinite(cells, np.isinf(numbers).argmax())
-    values = np.full(len(column), np.nan)
     values[present] = numbers
     # A code such as -999 also matches -999.0.
     codes = pa.array(words, pa.string())

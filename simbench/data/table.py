@@ -1,7 +1,7 @@
 """A user's table, and the series and frames that are taken from it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from simbench.arrays import Floats, Ints
 from simbench.data.cells import Column, Mask, counted, matches
-from simbench.data.chronology import certain_dates, find_chronology
-from simbench.data.dates import Dates
+from simbench.data.chronology import certain_dates, find_chronology, parse_dates
+from simbench.data.dates import Dates, NotADate
 from simbench.data.labels import holds_labels, parse_labels
 from simbench.data.names import Names
 from simbench.data.numbers import Convention, marks_shown, parse_numbers
@@ -33,7 +33,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Frame:
-    """Columns of float64, or for factors of str objects, under the names that they were asked by."""
+    """Columns of float64, datetime64 or, for factors, str objects, under the names that they were asked by."""
 
     columns: dict[str, NDArray]
     rows: Ints
@@ -93,8 +93,13 @@ class Table:
         returns = _log_returns(values, kept, cells)
         return Series(name, returns, cells.rows[kept[1:]], None if dates is None else dates[1:], notes)
 
-    def frame(self, columns: Sequence[str]) -> Frame:
-        """The rows that have a value in each of `columns`."""
+    def frame(self, columns: Sequence[str], open_ended: Collection[str] = ()) -> Frame:
+        """The rows that have a value in each of `columns`.
+
+        Those also named in `open_ended` are the ends of intervals. They are read as numbers, in which a
+        missing cell stays as NaN and an infinite one as it is.
+        """
+        ends = {self._names.find(name)[0] for name in open_ended}
         parsed: dict[str, NDArray] = {}
         missing: dict[str, Mask] = {}
         notes = list(self._notes)
@@ -102,7 +107,11 @@ class Table:
         for asked in dict.fromkeys(columns):
             position, name = self._names.find(asked)
             cells = replace(self._column_at(position), name=name)
-            if position in self._factors or holds_labels(cells, self._options.missing):
+            if position in ends:
+                parsed[asked], column_notes = parse_numbers(cells, self._convention, infinite=True)
+            elif (dates := self._as_dates(position, cells)) is not None:
+                parsed[asked], missing[name], column_notes = dates, np.isnat(dates), []
+            elif position in self._factors or holds_labels(cells, self._options.missing):
                 parsed[asked], missing[name], column_notes = parse_labels(cells, self._options.missing)
             else:
                 parsed[asked], column_notes = self._covariate(cells)
@@ -111,6 +120,25 @@ class Table:
         notes += self._account_for_missing(missing, rows)
         kept = ~np.logical_or.reduce([np.zeros(len(rows), bool), *missing.values()])
         return Frame({asked: values[kept] for asked, values in parsed.items()}, rows[kept], notes)
+
+    def _as_dates(self, position: int, cells: Column) -> Dates | None:
+        """Years and counts of seconds stay numbers, but 20200131 is of no use as one."""
+        is_named = position == self._stated_dates or re.fullmatch(DATE_NAME, cells.name)
+        is_compact = is_named and self._is_compact(position)
+        if position in self._factors or not (is_compact or self._kinds[position] == Kind.DATE):
+            return None
+        try:
+            return parse_dates(cells, self._options)
+        except NotADate as error:
+            if not is_named and len(cells.text.unique()) * 2 <= len(cells):
+                return None  # levels such as the season 2019-20
+            raise InputError(
+                f"{error} Correct it, or pass --factor {cells.name!r} if the column holds categories."
+            ) from None
+
+    def _is_compact(self, position: int) -> bool:
+        text = self._samples[position].text
+        return len(text) > 0 and bool(matches(text, r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)").all())
 
     def _covariate(self, cells: Column) -> tuple[Floats, list[str]]:
         try:
@@ -155,11 +183,7 @@ class Table:
             if re.fullmatch(DATE_NAME, name) and self._kinds[position] != Kind.MISSING
         ]
         spelled = [position for position, kind in enumerate(self._kinds) if kind == Kind.DATE]
-        compact = [
-            position
-            for position, sample in enumerate(self._samples)
-            if len(sample) and matches(sample.text, r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)").all()
-        ]
+        compact = list(filter(self._is_compact, range(len(self.names))))
         years = [position for position, name in enumerate(self.names) if name.casefold() == "year"]
         return next(iter([p for p in named if p in spelled] + spelled + named + compact + years), None)
 
