@@ -1,6 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
-python scripts/benchmark.py [SECTION ...]       sections: ratios stages assembly workers waiting scale papers
+python scripts/benchmark.py [SECTION ...]
+sections: ratios stages assembly workers waiting scale papers reading
 """
 
 import os
@@ -17,6 +18,7 @@ SECTIONS = {
     "waiting": "commands",
     "scale": "commands",
     "papers": "commands",
+    "reading": "reading",
 }
 
 

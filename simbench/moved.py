@@ -10,6 +10,17 @@ from typing import Any
 
 # A former path within simbench, and the modules that hold its names now.
 MOVED = {
+    "data.cells": "data.column data.grid",
+    "data.chronology": "data.values.chronology",
+    "data.dates": "data.values.dates",
+    "data.delimited": "data.formats.delimited data.formats.delimiter",
+    "data.footer": "data.structure.footer",
+    "data.header": "data.structure.header",
+    "data.labels": "data.values.labels",
+    "data.layout": "data.structure.layout",
+    "data.numbers": "data.values.numbers",
+    "data.parquet": "data.formats.parquet",
+    "data.workbook": "data.formats.workbook",
     "distributions.order": "distributions.order_power",
     "distributions.positive": "distributions.log_moments",
     "distributions.truncated": "distributions.base distributions.truncation",

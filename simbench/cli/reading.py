@@ -26,9 +26,12 @@ FLAGS = {
     "skip_rows": Annotated[str | None, _flag("ROWS", "Rows to leave out, such as 2,60-62.")],
     "missing": Annotated[list[str] | None, _flag("WORD", "A word or code for a missing value. Repeatable.")],
     "factor": Annotated[list[str] | None, _flag("COLUMN", "Read this column as categories. Repeatable.")],
-    "date_column": Annotated[str | None, _flag("COLUMN", "The column that orders the rows in time.")],
+    "date_column": Annotated[
+        str | None, _flag("COLUMN", "What orders the rows: a column, or several by commas.")
+    ],
     "date_order": Annotated[str | None, _flag("dmy|mdy|ymd", "How to read a date such as 03/04/2020.")],
     "row_order": Annotated[str | None, _flag("ORDER", "oldest-first or newest-first, whatever the dates.")],
+    "unnamed": Annotated[str | None, _flag("first|last", "The column that a short header does not name.")],
 }
 
 

@@ -1,8 +1,11 @@
 """Turns the bytes of a text file into a string, however an editor or a spreadsheet saved it."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from itertools import islice
+from typing import IO
 
 from simbench.errors import InputError
 
@@ -18,6 +21,7 @@ CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "mac_roman", "cp850"),
 )
 SAMPLE_BYTES = 1 << 16
+BLOCK_BYTES = 1 << 20
 
 
 def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
@@ -27,22 +31,23 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
 
 def decode_with_guess(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the code page if one had to be guessed."""
-    guess = None
-    encoding = encoding or _wide_encoding(raw)
-    if encoding:
-        text = _decode_as(raw, name, encoding)
-    elif b"\0" in raw:
-        raise InputError(f"{name} is not a text file: it has a zero byte at position {raw.index(0)}.")
+    blocks, guess = decode_blocks(io.BytesIO(raw), name, encoding)
+    return "".join(blocks), guess
+
+
+def decode_blocks(stream: IO[bytes], name: str, encoding: str | None) -> tuple[Iterator[str], str | None]:
+    """The text in blocks that end with a line, and the code page if one had to be guessed."""
+    stream.seek(0)
+    start = stream.read(SAMPLE_BYTES)
+    encoding = _known(encoding, start) if encoding else _wide_encoding(start)
+    guess = None if encoding or _is_utf8(stream, name) else _guess_encoding(stream)
+    stream.seek(len(codecs.BOM_UTF8) if guess and start.startswith(codecs.BOM_UTF8) else 0)
+    if guess == "utf-8":
+        escaped = _decoded(stream, name, guess, "surrogateescape")
+        texts: Iterator[str] = (re.sub("[\udc80-\udcff]", _western_character, text) for text in escaped)
     else:
-        try:
-            text = raw.decode()
-        except UnicodeDecodeError:
-            text, guess = _decode_legacy(raw)
-    # Joining files leaves byte-order marks in the middle; DOS programs end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, guess
+        texts = _decoded(stream, name, encoding or guess or "utf-8", "replace" if guess else "strict")
+    return _whole_lines(texts), guess
 
 
 def other_readings(text: str, guess: str) -> set[str]:
@@ -63,29 +68,83 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _decode_as(raw: bytes, name: str, encoding: str) -> str:
+def _known(encoding: str, start: bytes) -> str:
     try:
-        return raw.decode(encoding)
-    except LookupError:
+        b"0000".decode(encoding, "ignore")
+    except (LookupError, UnicodeError):
         raise InputError(f"Unknown --encoding {encoding!r}. Examples: utf-8, utf-16, cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{name}, row {line}: this is not {encoding} text. The file is damaged or has another encoding."
-        ) from None
+    name = codecs.lookup(encoding).name
+    if name in ("utf-16", "utf-32") and not start.startswith(tuple(mark for mark, _ in BYTE_ORDER_MARKS)):
+        return f"{name}-le"  # Python decodes these in blocks only if it knows the byte order
+    return encoding
 
 
-def _decode_legacy(raw: bytes) -> tuple[str, str]:
-    lines = (line for line in raw.splitlines() if not line.isascii())
+def _is_utf8(stream: IO[bytes], name: str) -> bool:
+    decoder, is_valid = codecs.getincrementaldecoder("utf-8")(), True
+    stream.seek(0)
+    while True:
+        position, block = stream.tell(), stream.read(BLOCK_BYTES)
+        if b"\0" in block:
+            raise InputError(
+                f"{name} is not a text file: it has a zero byte at position {position + block.index(0)}."
+            )
+        try:
+            decoder.decode(block, final=not block)
+        except UnicodeDecodeError:
+            is_valid = False
+        if not block:
+            return is_valid
+
+
+def _decoded(stream: IO[bytes], name: str, encoding: str, errors: str) -> Iterator[str]:
+    decoder, row = codecs.getincrementaldecoder(encoding)(errors), 1
+    while True:
+        block = stream.read(BLOCK_BYTES)
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            row += error.object[: error.start].decode(encoding, "replace").count("\n")
+            raise InputError(
+                f"{name}, row {row}: this is not {encoding} text. The file is damaged or has another encoding."
+            ) from None
+        if not block:
+            yield text
+            return
+        row += text.count("\n")
+        yield text
+
+
+def _whole_lines(texts: Iterator[str]) -> Iterator[str]:
+    rest = ""
+    for text in texts:
+        text = rest + text
+        # A last carriage return may be half of a line end.
+        end = max(text.rfind("\n"), text.rstrip("\r").rfind("\r")) + 1
+        rest = text[end:]
+        if end:
+            yield _tidy(text[:end])
+    if rest := rest.removesuffix("\x1a"):  # DOS programs end a file with Ctrl-Z
+        yield _tidy(rest)
+
+
+def _tidy(text: str) -> str:
+    text = text.replace("\ufeff", "")  # joining files leaves byte-order marks in the middle
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _guess_encoding(stream: IO[bytes]) -> str:
+    stream.seek(0)
+    blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
+    lines = (
+        line for block in blocks if not block.isascii() for line in block.splitlines() if not line.isascii()
+    )
     sample = b"\n".join(islice(lines, 200))[:SAMPLE_BYTES]
     as_utf8 = sample.decode(errors="replace")
-    broken = as_utf8.count("\ufffd")
-    if sum(not character.isascii() for character in as_utf8) > 2 * broken:
-        # UTF-8 with a few bytes pasted in from a Windows program.
-        text = raw.decode(errors="surrogateescape")
-        return re.sub("[\udc80-\udcff]", _western_character, text), "utf-8"
-    page = _guess_code_page(sample)
-    return raw.removeprefix(codecs.BOM_UTF8).decode(page, "replace"), page
+    if sum(not character.isascii() for character in as_utf8) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a few bytes pasted in from a Windows program
+    return _guess_code_page(sample)
 
 
 def _western_character(escaped: re.Match[str]) -> str:

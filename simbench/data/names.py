@@ -45,6 +45,11 @@ class Names:
                 raise error
         return position, name
 
+    def find_all(self, asked: str) -> list[int]:
+        """The position of one column, or of several that are separated by commas."""
+        is_one = any(self._means(asked, name) for row in self.rows for name in row)
+        return [self.find(name)[0] for name in ([asked] if is_one else asked.split(","))]
+
     def _search(self, asked: str) -> tuple[int, str]:
         if asked in self.primary:
             return self.primary.index(asked), asked
@@ -59,4 +64,4 @@ class Names:
 
     def _means(self, asked: str, name: str) -> bool:
         readings = other_readings(name, self.guessed_encoding) if self.guessed_encoding else set()
-        return folded(asked) in map(folded, {name, *readings})
+        return folded(asked) in map(folded, {name, name.removeprefix("<").removesuffix(">"), *readings})

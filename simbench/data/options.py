@@ -18,6 +18,7 @@ DELIMITER_NAMES = {
 }
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROW_ORDERS = ("oldest-first", "newest-first")
+ENDS = ("first", "last")
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,14 @@ class ReadOptions:
     date_column: str | None = None
     date_order: str | None = None
     row_order: str | None = None
+    unnamed: str | None = None  # the column that a header one name short leaves out
 
     def __post_init__(self) -> None:
         for flag, value, choices in (
             ("--decimal", self.decimal, tuple(DECIMAL_MARKS)),
             ("--date-order", self.date_order, DATE_ORDERS),
             ("--row-order", self.row_order, ROW_ORDERS),
+            ("--unnamed", self.unnamed, ENDS),
         ):
             if value is not None and value not in choices:
                 raise unknown("value", value, choices, f"for {flag}")

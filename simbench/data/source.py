@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import IO
 
 from simbench.data.datasets import DATASETS, find_dataset
-from simbench.data.delimited import split_text
-from simbench.data.encoding import decode_with_guess
-from simbench.data.layout import table_from_grid
+from simbench.data.encoding import decode_blocks
+from simbench.data.formats.delimited import split_blocks
 from simbench.data.limits import check_size
 from simbench.data.options import ReadOptions
+from simbench.data.structure.layout import table_from_grid
 from simbench.data.table import Table
 from simbench.errors import InputError
 
@@ -28,27 +28,44 @@ def read_table(source: str | Path, options: ReadOptions | None = None) -> Table:
     """Reads a path, "-" for standard input, or a bundled data set by its name."""
     options = options or ReadOptions()
     file = "Standard input" if source == "-" else str(source)
-    raw = _read_standard_input(file) if source == "-" else _read_file(file)
-    if raw.startswith(GZIP_START):
-        raw = _unpack(raw, file)
-    if raw.startswith(WORKBOOK_STARTS):
-        from simbench.data.workbook import read_workbook
+    try:
+        with _read_standard_input(file) if source == "-" else _open_file(file) as stream:
+            return _read_stream(stream, file, options)
+    except FileNotFoundError:
+        raise InputError(f"No such file: {file}. The bundled data sets are {', '.join(DATASETS)}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
 
-        grid, notes = read_workbook(raw, file, options.sheet)
+
+def _read_stream(stream: IO[bytes], file: str, options: ReadOptions) -> Table:
+    if _start(stream).startswith(GZIP_START):
+        stream = _unpack(stream, file)
+    if _start(stream).startswith(WORKBOOK_STARTS):
+        from simbench.data.formats.workbook import read_workbook
+
+        grid, notes = read_workbook(stream.read(), file, options.sheet)
         return table_from_grid(grid, options, notes)
     if options.sheet:
         raise InputError(f"{file} is not a workbook, so --sheet does not apply.")
-    if raw.startswith(PARQUET_START):
-        from simbench.data.parquet import read_parquet
+    if _start(stream).startswith(PARQUET_START):
+        from simbench.data.formats.parquet import read_parquet
 
-        return read_parquet(raw, file, options)
-    text, guess = decode_with_guess(raw, file, options.encoding)
-    del raw
-    notes = [f"The file is not valid UTF-8; read it as {guess}. --encoding overrides that."] if guess else []
-    return table_from_grid(split_text(text, file, options), options, notes, guess)
+        return read_parquet(stream.read(), file, options)
+    blocks, guess = decode_blocks(stream, file, options.encoding)
+    grid, notes = split_blocks(blocks, file, options)
+    stream.close()  # frees what was piped in or unpacked
+    if guess:
+        notes.insert(0, f"The file is not valid UTF-8; read it as {guess}. --encoding overrides that.")
+    return table_from_grid(grid, options, notes, guess)
 
 
-def _read_standard_input(name: str) -> bytes:
+def _start(stream: IO[bytes]) -> bytes:
+    start = stream.read(8)
+    stream.seek(0)
+    return start
+
+
+def _read_standard_input(name: str) -> IO[bytes]:
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file instead of -.")
     with contextlib.suppress(OSError):  # a redirected file knows its size; other streams need not
@@ -56,32 +73,31 @@ def _read_standard_input(name: str) -> bytes:
     return _read_within_limit(sys.stdin.buffer, name)
 
 
-def _read_file(name: str) -> bytes:
+def _open_file(name: str) -> IO[bytes]:
     path = Path(name).expanduser()
-    try:
-        if (not path.exists() or path.is_dir()) and (dataset := find_dataset(name)):
-            path = dataset.path
-        if path.is_dir():
-            raise InputError(f"{name} is a folder, not a data file.")
-        check_size(path.stat().st_size, name)
-        with path.open("rb") as stream:
-            return _read_within_limit(stream, name)  # a pipe has no size until it is read
-    except FileNotFoundError:
-        raise InputError(f"No such file: {name}. The bundled data sets are {', '.join(DATASETS)}.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
+    if (not path.exists() or path.is_dir()) and (dataset := find_dataset(name)):
+        path = dataset.path
+    if path.is_dir():
+        raise InputError(f"{name} is a folder, not a data file.")
+    check_size(path.stat().st_size, name)
+    if path.is_file():
+        return path.open("rb")
+    with path.open("rb") as pipe:  # it has no size until it is read, and can be read only once
+        return _read_within_limit(pipe, name)
 
 
-def _unpack(raw: bytes, name: str) -> bytes:
+def _unpack(stream: IO[bytes], name: str) -> IO[bytes]:
     try:
-        return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)), f"{name}, unpacked,")
+        with stream:
+            return _read_within_limit(gzip.GzipFile(fileobj=stream), f"{name}, unpacked,")
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged gzip file: {error}.") from None
 
 
-def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
+def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, name: str) -> IO[bytes]:
     content = io.BytesIO()
     while block := stream.read(BLOCK_BYTES):
         check_size(content.tell() + len(block), name)
         content.write(block)
-    return content.getvalue()
+    content.seek(0)
+    return content

@@ -1,5 +1,6 @@
 """How people spell numbers, dates and missing values, as patterns for Arrow's RE2."""
 
+import re
 from collections.abc import Iterable
 from enum import IntEnum
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from simbench.data.cells import TEXT, Mask, as_mask, matches
+from simbench.data.column import TEXT, Mask, as_mask, matches
 
 # Only these are missing among labels, where "None" or "-" may well be a level.
 MISSING_LABELS = (
@@ -59,6 +60,15 @@ DAY = (
 WEEKDAY = r"(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 DATE = rf"(?:{WEEKDAY})?(?:{DAY})(?:(?:T|,? +){CLOCK})?"
 DATE_NAME = r"(?i)(.*[\s_.])?(date|dates|datetime|timestamp|datum|fecha|tarih|дата|日期|日付)([\s_.(].*)?"
+TIME_NAME = (
+    rf"{DATE_NAME}|(.* )?(time|times|unix|epoch|utc|gmt|day|week|month|quarter|year|period|zeit|uhrzeit)( .*)?"
+    r"|t|ts|dt|ds|mts|when|yyyymm(dd)?|\w+(time|stamp|date)|\w+ at|tag|monat|jahr|jour|mois|heure|hora|dia|data"
+)
+IDENTIFIER_NAME = (
+    r"(.* )?(id|no|nr|num|number|index|key|code|name|label)|#|i|n|idx|row|obs|observation|case|record|rank|item"
+    r"|unit|run|trial|rep|replicate|sample|subject|subj|participant|patient|person|respondent|student|animal"
+    r"|mouse|rat|plot|site|station|group|gene|country|state|city|region|firm|company|ticker|symbol|nummer"
+)
 
 
 class Kind(IntEnum):
@@ -66,6 +76,12 @@ class Kind(IntEnum):
     WORD = 1
     NUMBER = 2
     DATE = 3
+
+
+def is_named(name: str, pattern: str) -> bool:
+    """Whether a column's name matches, word by word: `openTime`, `open_time` and `<OPEN TIME>` are alike."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[^\w#]+|_", " ", name)
+    return re.fullmatch(pattern, " ".join(words.lower().split())) is not None
 
 
 def is_among(text: pa.Array, words: Iterable[str]) -> Mask:

@@ -1,23 +1,25 @@
 """A user's table, and the series and frames that are taken from it."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simbench.arrays import Floats, Ints
-from simbench.data.cells import Column, Mask, counted, matches
-from simbench.data.chronology import certain_dates, find_chronology, parse_dates
-from simbench.data.dates import Dates, NotADate
-from simbench.data.labels import holds_labels, parse_labels
+from simbench.data.column import Column, Mask, counted, matches
 from simbench.data.names import Names
-from simbench.data.numbers import Convention, marks_shown, parse_numbers
 from simbench.data.options import ReadOptions
-from simbench.data.spelling import DATE_NAME, Kind, kinds_of
+from simbench.data.spelling import DATE_NAME, Kind, is_named, kinds_of
+from simbench.data.values.chronology import certain_dates, find_chronology, parse_dates
+from simbench.data.values.dates import COMPACT_DAY, Dates, NotADate
+from simbench.data.values.labels import holds_labels, parse_labels
+from simbench.data.values.numbers import Convention, marks_shown, parse_numbers
+from simbench.data.values.timeline import Timeline, TimelineFinder
 from simbench.errors import InputError
+
+SAMPLE_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Frame:
-    """Columns of float64, datetime64 or, for factors, str objects, under the names that they were asked by."""
+    """Columns of float64, datetime64 or, for factors, str objects, under the names asked for."""
 
     columns: dict[str, NDArray]
     rows: Ints
@@ -53,12 +55,12 @@ class Table:
     ) -> None:
         self.names = list(names.primary)
         self._names = names
-        self._column_at = cache(column_at)
+        self._column_at = column_at
         self._options = options
         self._notes = list(notes)
         self._convention = Convention(options, delimiter, self._decimal_marks)
         self._factors = {names.find(name)[0] for name in options.factor}
-        self._stated_dates = names.find(options.date_column)[0] if options.date_column else None
+        self._stated_dates = names.find_all(options.date_column) if options.date_column else []
 
     def resolve(self, name: str) -> str:
         """The column's name as the file spells it."""
@@ -67,31 +69,31 @@ class Table:
     def series(self, column: str | None = None, prices: bool = False, chronological: bool = False) -> Series:
         """One numeric column without its missing values. `prices` turns it into 100·ln returns."""
         position, name = self._names.find(self._only_numeric_name() if column is None else column)
-        cells = replace(self._column_at(position), name=name)
+        cells = self._column_at(position).named(name)
         values, number_notes = parse_numbers(cells, self._convention)
-        notes = [
-            *self._notes,
-            *number_notes,
-            *self._account_for_missing({name: np.isnan(values)}, cells.rows),
-        ]
-        kept = np.flatnonzero(~np.isnan(values))
-        notes += _warn_of_total(values[kept], cells.rows[kept])
-        date_cells = None
-        if self._date_position not in (None, position):
-            date_cells = self._column_at(self._date_position).take(kept)
+        present = ~np.isnan(values)
+        notes = [*self._notes, *number_notes, *self._account_for_missing({name: ~present}, cells.rows)]
+        if not present.all():
+            values, cells = values[present], cells.where(present)
+        notes += _warn_of_total(values, cells.rows)
+        timeline = self._timeline if self._timeline and position not in self._timeline.positions else None
+        date_cells = timeline.column.where(present) if timeline else None
+        order: Ints | slice = slice(None)
         if prices or chronological:
-            chronology = find_chronology(date_cells, len(kept), self._options)
-            kept = kept[chronology.order]
-            dates = None if chronology.dates is None else chronology.dates[chronology.order]
+            chronology = find_chronology(date_cells, len(values), self._options)
+            order = chronology.order
+            dates = None if chronology.dates is None else chronology.dates[order]
             notes += chronology.notes
         else:
             dates = certain_dates(date_cells, self._options)
             if dates is None and date_cells is not None:
                 notes += _warn_of_words(date_cells)
+        if timeline and (column is None or ((prices or chronological) and not self._options.row_order)):
+            notes += timeline.notes
         if not prices:
-            return Series(name, values[kept], cells.rows[kept], dates, notes)
-        returns = _log_returns(values, kept, cells)
-        return Series(name, returns, cells.rows[kept[1:]], None if dates is None else dates[1:], notes)
+            return Series(name, np.ascontiguousarray(values[order]), cells.rows[order], dates, notes)
+        returns = _log_returns(values, order, cells)
+        return Series(name, returns, cells.rows[order][1:], None if dates is None else dates[1:], notes)
 
     def frame(self, columns: Sequence[str], open_ended: Collection[str] = ()) -> Frame:
         """The rows that have a value in each of `columns`.
@@ -106,7 +108,7 @@ class Table:
         rows = self._column_at(0).rows
         for asked in dict.fromkeys(columns):
             position, name = self._names.find(asked)
-            cells = replace(self._column_at(position), name=name)
+            cells = self._column_at(position).named(name)
             if position in ends:
                 parsed[asked], column_notes = parse_numbers(cells, self._convention, infinite=True)
             elif (dates := self._as_dates(position, cells)) is not None:
@@ -119,32 +121,31 @@ class Table:
             notes += column_notes
         notes += self._account_for_missing(missing, rows)
         kept = ~np.logical_or.reduce([np.zeros(len(rows), bool), *missing.values()])
-        return Frame({asked: values[kept] for asked, values in parsed.items()}, rows[kept], notes)
+        for asked in parsed:  # one by one, so that no more than one column is held twice
+            parsed[asked] = parsed[asked][kept]
+        return Frame(parsed, rows[kept], notes)
 
     def _as_dates(self, position: int, cells: Column) -> Dates | None:
         """Years and counts of seconds stay numbers, but 20200131 is of no use as one."""
-        is_named = position == self._stated_dates or re.fullmatch(DATE_NAME, cells.name)
-        is_compact = is_named and self._is_compact(position)
+        is_called = position in self._stated_dates or is_named(cells.name, DATE_NAME)
+        is_compact = is_called and self._kinds[position] == Kind.NUMBER
+        is_compact = is_compact and matches(self._samples[position].text, rf"{COMPACT_DAY}|\D*").all()
         if position in self._factors or not (is_compact or self._kinds[position] == Kind.DATE):
             return None
         try:
             return parse_dates(cells, self._options)
         except NotADate as error:
-            if not is_named and len(cells.text.unique()) * 2 <= len(cells):
+            if not is_called and _has_few_levels(cells):
                 return None  # levels such as the season 2019-20
             raise InputError(
                 f"{error} Correct it, or pass --factor {cells.name!r} if the column holds categories."
             ) from None
 
-    def _is_compact(self, position: int) -> bool:
-        text = self._samples[position].text
-        return len(text) > 0 and bool(matches(text, r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)").all())
-
     def _covariate(self, cells: Column) -> tuple[Floats, list[str]]:
         try:
             return parse_numbers(cells, self._convention)
         except InputError as error:
-            if len(cells.text.unique()) * 2 > len(cells):
+            if not _has_few_levels(cells):
                 raise
             raise InputError(
                 f"{error} If the column holds categories, pass --factor {cells.name!r}."
@@ -161,7 +162,8 @@ class Table:
 
     @cached_property
     def _samples(self) -> list[Column]:
-        return [self._column_at(position).sample() for position in range(len(self.names))]
+        size = min(1000, max(20, SAMPLE_CELLS // len(self.names)))
+        return [self._column_at(position).sample(size) for position in range(len(self.names))]
 
     @cached_property
     def _kinds(self) -> list[Kind]:
@@ -174,18 +176,10 @@ class Table:
         return kinds
 
     @cached_property
-    def _date_position(self) -> int | None:
-        if self._stated_dates is not None:
-            return self._stated_dates
-        named = [
-            position
-            for position, name in enumerate(self.names)
-            if re.fullmatch(DATE_NAME, name) and self._kinds[position] != Kind.MISSING
-        ]
-        spelled = [position for position, kind in enumerate(self._kinds) if kind == Kind.DATE]
-        compact = list(filter(self._is_compact, range(len(self.names))))
-        years = [position for position, name in enumerate(self.names) if name.casefold() == "year"]
-        return next(iter([p for p in named if p in spelled] + spelled + named + compact + years), None)
+    def _timeline(self) -> Timeline | None:
+        return TimelineFinder(self._names, self._column_at, self._samples, self._kinds).find(
+            self._stated_dates
+        )
 
     def _decimal_marks(self) -> set[str]:
         numeric = (
@@ -195,7 +189,8 @@ class Table:
 
     def _only_numeric_name(self) -> str:
         numeric = [position for position, kind in enumerate(self._kinds) if kind == Kind.NUMBER]
-        measured = [p for p in numeric if p != self._date_position and not self._is_row_counter(p)]
+        dated = self._timeline.positions if self._timeline else ()
+        measured = [p for p in numeric if p not in dated and not self._is_row_counter(p)]
         choices = [self.names[position] for position in measured or numeric]
         if len(choices) == 1 or len(self.names) == 1:
             return (choices or self.names)[0]
@@ -210,21 +205,29 @@ class Table:
         return bool(matches(self._samples[0].text, r"\d+").all())
 
 
-def _log_returns(prices: Floats, kept: Ints, cells: Column) -> Floats:
+def _has_few_levels(cells: Column) -> bool:
+    sample = cells.sample()
+    return len(sample.text.unique()) * 2 <= len(sample)
+
+
+def _log_returns(prices: Floats, order: Ints | slice, cells: Column) -> Floats:
+    """Overwrites `prices`."""
     if (prices <= 0).any():
         raise cells.error(
             (prices <= 0).argmax(),
             "is not a positive price. Leave out --prices if the column holds returns, "
             "or name the code for a missing price with --missing.",
         )
-    if len(kept) < 2:
+    if len(prices) < 2:
         raise InputError(f"{cells.file} has only one price in column {cells.name!r}; a return needs two.")
-    return 100 * np.diff(np.log(prices[kept]))
+    returns = np.diff(np.log(prices, out=prices)[order])
+    returns *= 100
+    return returns
 
 
 def _warn_of_words(dates: Column) -> list[str]:
     """A word among dates may label a subtotal."""
-    words = np.flatnonzero(kinds_of(dates.text) == Kind.WORD)
+    words = np.flatnonzero(dates.test(lambda text: kinds_of(text) == Kind.WORD))
     if not 0 < len(words) < len(dates) / 2:
         return []
     return [

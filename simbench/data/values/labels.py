@@ -3,9 +3,10 @@
 import unicodedata
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from simbench.data.cells import Column, Mask, matches
+from simbench.data.column import Column, Mask, matches
 from simbench.data.spelling import MISSING_LABELS, Kind, is_among, kinds_of
 
 MEASUREMENT = r"[-+]?\d+[.,]\d+[A-Za-z*]{1,3}"  # such as 1.2M: unreadable, but no label either
@@ -25,7 +26,8 @@ def parse_labels(
     column: Column, also_missing: tuple[str, ...]
 ) -> tuple[NDArray[np.object_], Mask, list[str]]:
     """The labels, which of them are missing, and notes."""
-    encoded = column.text.dictionary_encode()
+    encoded = pa.chunked_array([piece.text.dictionary_encode() for _, piece in column.pieces()])
+    encoded = encoded.unify_dictionaries().combine_chunks()
     levels = [unicodedata.normalize("NFC", level) for level in encoded.dictionary.to_pylist()]
     missing = is_among(encoded.dictionary, (*MISSING_LABELS, *also_missing))
     used = sorted({level for level, absent in zip(levels, missing, strict=True) if not absent})

@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from simbench.arrays import Floats
 from simbench.data import spelling
-from simbench.data.cells import Column, Mask, as_mask, matches
+from simbench.data.column import Column, Mask, as_mask, matches
 from simbench.data.options import ReadOptions
+from simbench.data.values.codes import warn_of_codes
+from simbench.data.values.pieces import Readings, read_in_pieces
 
 PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 POINT_NUMBER = rf"[-+]?(?:{spelling.WITH_POINT})"
@@ -29,6 +31,12 @@ class Convention:
 
 def parse_numbers(column: Column, convention: Convention, infinite: bool = False) -> tuple[Floats, list[str]]:
     """The values, NaN where missing, and notes on how they were read. `infinite` allows Inf and -Inf."""
+    readings, notes = read_in_pieces(column, lambda cells: _read(cells, convention, infinite))
+    (values,) = readings.values()
+    return values, notes + warn_of_codes(values, column.rows, column.name)
+
+
+def _read(column: Column, convention: Convention, infinite: bool) -> Readings:
     words = convention.options.missing
     values = np.full(len(column), np.nan)
     wanted = ~spelling.is_among(column.text, (*spelling.MISSING_VALUES, *words))
@@ -52,7 +60,7 @@ def parse_numbers(column: Column, convention: Convention, infinite: bool = False
     # A code such as -999 also matches -999.0.
     codes = pa.array(words, pa.string())
     values[np.isin(values, codes.filter(matches(codes, PLAIN)).cast(pa.float64()))] = np.nan
-    return values, notes
+    return {mark: values}, notes
 
 
 def marks_shown(column: Column) -> set[str]:

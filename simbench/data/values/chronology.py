@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from simbench.arrays import Ints
-from simbench.data.cells import Column
-from simbench.data.dates import Dates, NotADate, date_readings
+from simbench.data.column import Column
 from simbench.data.options import ReadOptions
 from simbench.data.spelling import MISSING_VALUES, is_among
+from simbench.data.values.dates import Dates, NotADate, date_readings
 from simbench.errors import InputError
+
+AS_FILED, REVERSED = slice(None), slice(None, None, -1)  # unlike lists of rows, these copy nothing
 
 
 @dataclass(frozen=True)
 class Chronology:
     """`order` lists the rows oldest first; `dates` are in the file's order."""
 
-    order: Ints
+    order: Ints | slice
     dates: Dates | None
     notes: list[str]
 
@@ -33,8 +35,8 @@ def certain_dates(column: Column | None, options: ReadOptions) -> Dates | None:
 
 def parse_dates(column: Column, options: ReadOptions) -> Dates:
     """The dates, NaT where missing. For uses that depend on their values, not just on their order."""
-    present = np.flatnonzero(~is_among(column.text, (*MISSING_VALUES, *options.missing)))
-    cells = column.take(present)
+    present = ~column.test(lambda text: is_among(text, (*MISSING_VALUES, *options.missing)))
+    cells = column.where(present)
     readings = _likely_readings(cells, options)
     first, *others = readings.values()
     for other in others:
@@ -55,13 +57,12 @@ def _unsettled(column: Column, readings: dict[str, Dates], other: Dates) -> Inpu
 
 
 def find_chronology(column: Column | None, length: int, options: ReadOptions) -> Chronology:
-    as_filed = np.arange(length)
     if options.row_order:
-        order = as_filed if options.row_order == "oldest-first" else as_filed[::-1]
-        return Chronology(order, certain_dates(column, options), [])
+        stated = slice(length) if options.row_order == "oldest-first" else REVERSED
+        return Chronology(stated, certain_dates(column, options), [])
     if column is None:
         note = "No dates found: the rows are taken as oldest first. If not, pass --row-order newest-first."
-        return Chronology(as_filed, None, [note])
+        return Chronology(slice(length), None, [note])
 
     try:
         readings = _likely_readings(column, options)
@@ -71,21 +72,22 @@ def find_chronology(column: Column | None, length: int, options: ReadOptions) ->
             "or pass --date-column, --date-order, or --row-order oldest-first or newest-first."
         ) from None
     dates, *other_dates = readings.values()
-    order = np.argsort(dates, kind="stable")
+    order = _order(dates)
     for other in other_dates:
-        if not np.array_equal(order, np.argsort(other, kind="stable")):
+        if not _is_sorted(other[order]):
             raise _unsettled(column, readings, other)
-    repeats = np.flatnonzero(dates[order][1:] == dates[order][:-1])
+    in_order = dates[order]
+    repeats = np.flatnonzero(in_order[1:] == in_order[:-1])
     if len(repeats):
-        earlier, later = order[repeats[0] : repeats[0] + 2]
+        earlier, later = np.flatnonzero(dates == in_order[repeats[0]])[:2]
         raise column.error(
             later,
             f"is also the date of row {column.rows[earlier]}. If the file holds just one series, "
             "pass --row-order oldest-first or newest-first to take its rows as they stand.",
         )
     notes = []
-    if not np.array_equal(order, as_filed):
-        was = "newest first" if np.array_equal(order, as_filed[::-1]) else "out of order"
+    if order is not AS_FILED:
+        was = "newest first" if order is REVERSED else "out of order"
         notes.append(f"The rows were {was}; sorted them oldest first by column {column.name!r}.")
     return Chronology(order, _only(readings), notes)
 
@@ -93,13 +95,17 @@ def find_chronology(column: Column | None, length: int, options: ReadOptions) ->
 def _likely_readings(column: Column, options: ReadOptions) -> dict[str, Dates]:
     readings = date_readings(column, options.date_order)
     # Nearly any 30/03/23 could start with its year, which is rare: believe it only if the rows agree.
-    if len(readings) > 1 and "ymd" in readings and not _is_monotonic(readings["ymd"]):
+    if len(readings) > 1 and "ymd" in readings and not isinstance(_order(readings["ymd"]), slice):
         del readings["ymd"]
     return readings
 
 
-def _is_monotonic(dates: Dates) -> bool:
-    return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
+def _order(dates: Dates) -> Ints | slice:
+    return next((way for way in (AS_FILED, REVERSED) if _is_sorted(dates[way])), None) or np.argsort(dates)
+
+
+def _is_sorted(dates: Dates) -> bool:
+    return bool((dates[1:] >= dates[:-1]).all())
 
 
 def _only(readings: dict[str, Dates]) -> Dates | None:

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from simbench.data.cells import ROWS_OF_TEXT, Grid
+from simbench.data.column import ROWS_OF_TEXT
+from simbench.data.grid import Grid
 from simbench.data.limits import check_size
 from simbench.errors import InputError, unknown
 

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from simbench.arrays import Ints
-from simbench.data.cells import Grid
-from simbench.data.spelling import DATE_NAME, Kind, kinds_of
+from simbench.data.grid import Grid
+from simbench.data.options import WHITESPACE
+from simbench.data.spelling import DATE_NAME, Kind, is_named, kinds_of
+from simbench.data.structure.short_header import is_indented
 
 SAMPLE_CELLS = 50_000
 SAMPLE_ROWS = 1000
@@ -37,6 +39,7 @@ class Profile:
     """What the cells in the first rows look like, and which columns hold numbers or dates."""
 
     def __init__(self, grid: Grid, indices: Ints, also_missing: tuple[str, ...]) -> None:
+        self.grid = grid
         width = int(grid.used_lengths[indices[:SAMPLE_ROWS]].max())
         self.indices = indices[: np.clip(SAMPLE_CELLS // width, 2 * MOST_DETAIL_ROWS, SAMPLE_ROWS)]
         self.rows = [(grid.row(index) + [""] * width)[:width] for index in self.indices]
@@ -60,13 +63,15 @@ class Profile:
         while first > start and not self._could_be_header(first - 1):
             first -= 1
         if first == start:
+            if self._is_short_header(above := int(clean.argmax()) - 1, start):
+                return Top(above, [], above + 1)
             return Top(start, [], start + 1) if self.words[start] else Top(None, [], start)
         block = [first - 1]
         while block[0] > start and not self.after_gap[block[0]] and self._could_be_header(block[0] - 1):
             block.insert(0, block[0] - 1)
         while len(block) > 1 and self._has_damaged_number(block[-1]):
             first = block.pop()
-        header = max(block, key=self._merit_as_header)
+        header = max(block, key=lambda place: (self._lines_up(place, first), self._merit_as_header(place)))
         return Top(header, [place for place in block if place != header], first)
 
     def doubtful_column(self, top: Top) -> int | None:
@@ -79,6 +84,22 @@ class Profile:
     def _could_be_header(self, place: int) -> bool:
         """Words where values belong. A few names may be numbers, such as years."""
         return self.words[place] > self.values[place]
+
+    def _is_short_header(self, place: int, start: int) -> bool:
+        """Over row names, each name stands one column to the left of its values, so none need be among them."""
+        if place < start or self.after_gap[place + 1]:
+            return False
+        length, below = self.grid.lengths[self.indices[place : place + 2]]
+        return bool(length == below - 1 and (self.kinds[place, :length] == Kind.WORD).all())
+
+    def _lines_up(self, place: int, first_data: int) -> int:
+        """Spaces split a title into more cells than the header has."""
+        if self.grid.delimiter != WHITESPACE or first_data >= len(self.indices):
+            return 0
+        index, data = self.indices[[place, first_data]]
+        lacking = int(self.grid.lengths[data]) - int(self.grid.lengths[index]) + (self.rows[place][0] == "#")
+        is_units = all(cell[0] in "([%" for cell in self.rows[place] if cell)
+        return (lacking in (0, 1)) + (lacking == 1 and not is_units and is_indented(self.grid, index, data))
 
     def _has_damaged_number(self, place: int) -> bool:
         cells = [cell for cell, wanted in zip(self.rows[place], self.holds_values, strict=True) if wanted]
@@ -103,6 +124,6 @@ class Profile:
             for cell, kind in zip(row, self.kinds[place], strict=True)
             if kind != Kind.MISSING and cell[0] not in "([%"  # units
         }
-        names_dates = any(re.fullmatch(DATE_NAME, name) for name in names)
+        names_dates = any(is_named(name, DATE_NAME) for name in names)
         spaces = max((name.count(" ") for name in names), default=0)
         return len(names), not row[0].startswith("#"), names_dates, -spaces

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from simbench.data.cells import PADDING, TEXT, Column
+from simbench.data.column import PADDING, TEXT, Column
 from simbench.data.limits import check_size
 from simbench.data.names import Names
 from simbench.data.options import ReadOptions

@@ -1,13 +1,16 @@
 """Finds the totals and notes under the data."""
 
 import re
+from functools import partial
 
 import pyarrow as pa
 
 from simbench.arrays import Ints
-from simbench.data.cells import Grid, Mask
-from simbench.data.header import DAMAGED_NUMBER
+from simbench.data.column import Mask
+from simbench.data.grid import Grid
+from simbench.data.options import WHITESPACE
 from simbench.data.spelling import Kind, is_among, kinds_of
+from simbench.data.structure.header import DAMAGED_NUMBER
 
 MOST_FOOTER_ROWS = 100
 SUMMARY = r"(grand |sub)?totals?|sum|summe|gesamt|totaal|totale|toplam|итого|合计|合計|mean|average|median"
@@ -28,12 +31,12 @@ def _is_summary(grid: Grid, index: int, above: Ints, holds_values: Mask) -> bool
     for position, (cell, among_values) in enumerate(zip(grid.row(index), holds_values, strict=False)):
         if not POSSIBLE_SUMMARY_LABEL.fullmatch(cell):
             continue
-        column = grid.column(position, above).text
-        if is_among(column, [cell]).any():
+        column = grid.stored_column(position, above + 1)
+        if column.test(partial(is_among, words=[cell])).any():
             continue  # a level of a factor, such as "average"
         if among_values or SUMMARY_LABEL.fullmatch(cell):
             return True
-        if any(map(SUMMARY_LABEL.fullmatch, column[-5:].to_pylist())):
+        if any(map(SUMMARY_LABEL.fullmatch, column.take(slice(-5, None)).text.to_pylist())):
             return True
     return False
 
@@ -46,9 +49,16 @@ def _is_note(grid: Grid, index: int, above: Ints, holds_values: Mask) -> bool:
         return False
     if text.endswith(":") or text.partition(" ")[0] == "#":
         return True
+    after_gap = index - above[-1] > 1
+    if grid.delimiter == WHITESPACE:  # a sentence falls apart into cells, and a year in it lands among values
+        misplaced = sum(
+            kind == Kind.WORD and wanted for kind, wanted in zip(kinds, holds_values, strict=False)
+        )
+        misplaced += max(0, len(row) - int(grid.lengths[above[0]]))
+        if misplaced + after_gap > max(1, (kinds >= Kind.NUMBER).sum()):
+            return True
     if any(kind >= Kind.NUMBER and wanted for kind, wanted in zip(kinds, holds_values, strict=False)):
         return False
-    after_gap = index - above[-1] > 1
     is_prose = ":" in text or text.count(" ") >= 2 or text[0] in "*©("
     stands_alone = len(holds_values) > 1 and grid.used_lengths[index] == 1 and holds_values[0]
     return bool(after_gap or is_prose or stands_alone or len(row) < len(holds_values))

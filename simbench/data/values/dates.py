@@ -1,6 +1,7 @@
 """Reads a column of text as dates, in each way that all of its cells allow."""
 
 import re
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,10 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from simbench.arrays import Ints
-from simbench.data.cells import Column, matches
+from simbench.data.column import Column, matches
 from simbench.data.options import DATE_ORDERS
 from simbench.data.spelling import WEEKDAY
-from simbench.errors import InputError
+from simbench.data.values.pieces import FinalError, read_in_pieces
 
 Dates = NDArray[np.datetime64]
 
@@ -34,24 +35,45 @@ MONTH_STARTS = (
 TIME_OF_DAY = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AaPp])[Mm])?\s*[A-Z]{0,4}(?:([-+])(\d\d):?(\d\d)?)?"
 )
+ABSENT_PART = "(missing)"  # in a date that was put together from several columns
 LATEST_TWO_DIGIT_YEAR = 2060
 MICROSECONDS_A_DAY = 86_400e6
 SPREADSHEET_DAY_OF_1970 = 25569
+COMPACT_MONTH = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])"
+COMPACT_DAY = rf"{COMPACT_MONTH}[0-3]\d"
+COMPACT_MOMENT = rf"{COMPACT_DAY}[ T]?[0-2]\d[0-5]\d(?:[0-5]\d)?"
+COUNT = r"\d{9,19}(?:\.\d+)?|\d(?:\.\d+)?[eE]\+?(?:0?[89]|1[0-8])"  # R writes 1.7e+09
+# Each unit's counts since 1970 stay below a limit, which those of the next unit passed in 1973.
+EPOCH_UNITS = {"seconds": 1e11, "milliseconds": 1e14, "microseconds": 1e17, "nanoseconds": np.inf}
 
 
-class NotADate(InputError):
+class NotADate(FinalError):
     """The caller adds the advice, which depends on what the dates are needed for."""
 
 
 def date_readings(column: Column, stated_order: str | None) -> dict[str, Dates]:
     """The dates under each order of day, month and year that fits. Dates that leave no doubt are "ymd"."""
+    return read_in_pieces(column, lambda cells: (_readings(cells, stated_order), []))[0]
+
+
+def epoch_unit(count: float) -> str:
+    return next(unit for unit, limit in EPOCH_UNITS.items() if count < limit)
+
+
+def _readings(column: Column, stated_order: str | None) -> dict[str, Dates]:
+    if matches(column.text, COMPACT_MOMENT).all():
+        spaced = pc.replace_substring_regex(column.text, r"^(\d{8})[ T]?(\d\d)(\d\d)(\d*)$", r"\1 \2:\3:\4")
+        column = replace(column, text=pc.utf8_rtrim(spaced, ":"))
     if matches(column.text, r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?").all():
         try:
             return {"ymd": _coarsest(column.text.cast(pa.timestamp("us")).to_numpy())}
         except pa.ArrowInvalid:
             pass  # the general way names the row
-    if matches(column.text, r"\d{5}(?:\.\d+)?|\d{10}|\d{9}|\d{12,13}").all():
+    is_count = matches(column.text, rf"\d{{5}}(?:\.\d+)?|{COUNT}")
+    if is_count.all():
         return {"ymd": _counted_dates(column)}
+    if is_count.mean() > 0.5:
+        raise _not_a_date(column, is_count.argmin(), "like the others")
 
     # Days and times of day repeat, so each distinct one is parsed once.
     day_text = pc.replace_substring_regex(column.text, r"(?:T|,? +)\d\d?:\d\d.*", "")
@@ -69,6 +91,8 @@ def date_readings(column: Column, stated_order: str | None) -> dict[str, Dates]:
         )
     if "dmy" in valid and all("." in spelling for spelling in spellings):
         valid.pop("mdy", None)  # nobody writes the month first with dots
+    if len(valid) == len(DATE_ORDERS) and all(np.array_equal(valid["ymd"], each) for each in valid.values()):
+        valid = {"ymd": valid["ymd"]}
     return {order: _coarsest(dates[codes] + times) for order, dates in valid.items()}
 
 
@@ -82,14 +106,14 @@ def _coarsest(moments: Dates) -> Dates:
 
 
 def _counted_dates(column: Column) -> Dates:
-    """Spreadsheet day numbers, or seconds or milliseconds since 1970."""
+    """Spreadsheet day numbers, or counts since 1970. An exchange may change its unit within a file."""
     counts = column.text.cast(pa.float64()).to_numpy()
+    days = ((counts - SPREADSHEET_DAY_OF_1970) * MICROSECONDS_A_DAY).round(-3)
     microseconds = np.select(
-        [counts < 1e5, counts < 1e11],
-        [(counts - SPREADSHEET_DAY_OF_1970) * MICROSECONDS_A_DAY, counts * 1e6],
-        counts * 1e3,
+        [counts < limit for limit in (1e5, *EPOCH_UNITS.values())],
+        [days, counts * 1e6, counts * 1e3, counts, counts / 1e3],
     )
-    return _coarsest(microseconds.round(-3).astype("datetime64[us]"))
+    return _coarsest(microseconds.round().astype("datetime64[us]"))
 
 
 def _times_of_day(column: Column, day_text: pa.Array) -> NDArray[np.timedelta64]:
@@ -143,6 +167,8 @@ def _with_century(years: Ints) -> Ints:
 
 
 def _year_month_day(spelling: str, order: str) -> tuple[int, int, int] | None:
+    if ABSENT_PART in spelling:
+        return None
     text = re.sub(rf"^{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", "", spelling).lower()
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)?(\d\d)?", text):
         return int(compact[1]), int(compact[2] or 1), int(compact[3] or 1)

@@ -1,0 +1,1 @@
+"""Each file format, brought into a grid or into columns."""

@@ -1,0 +1,1 @@
+"""Reads columns of text as numbers, labels and dates."""
