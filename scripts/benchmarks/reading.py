@@ -13,7 +13,7 @@ from benchmarks.common import header, row, shown
 
 MEGABYTES = int(os.environ.get("READING_MEGABYTES", 200))
 BATCH = 50_000
-# A process of its own, whose peak includes Python and the libraries. Unlike ru_maxrss, VmHWM is not inherited.
+# The peak includes Python and the libraries. Unlike ru_maxrss, VmHWM is not inherited from this process.
 READER = """
 import re, sys, time
 from simbench.data import read_table

@@ -28,6 +28,12 @@ def matches(text: pa.Array, pattern: str) -> Mask:
     return as_mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
 
 
+def release_memory() -> None:
+    """Allocators keep what a pass over a long file has freed, but large arrays cannot reuse it."""
+    pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()
+
+
 def shown(text: str) -> str:
     return repr(text if len(text) <= MOST_CHARACTERS_SHOWN else text[:MOST_CHARACTERS_SHOWN] + "...")
 
@@ -75,10 +81,15 @@ class Column:
         for start in range(0, len(self), PIECE_ROWS):
             place = slice(start, start + PIECE_ROWS)
             yield place, self.take(place).load()
+        if self.is_long:
+            release_memory()
 
     def test(self, question: Callable[[pa.Array], Mask]) -> Mask:
         """The answer for each cell, without loading them all at once."""
-        return np.concatenate([np.zeros(0, bool), *(question(piece.text) for _, piece in self.pieces())])
+        answers = np.empty(len(self), bool)
+        for place, piece in self.pieces():
+            answers[place] = question(piece.text)
+        return answers
 
     def sample(self, size: int = 1000) -> "Column":
         """Non-empty cells from all along the column."""
@@ -107,11 +118,11 @@ class StoredColumn(Column):
         vars(self).update(file=file, name=name, rows=rows, _fetch=fetch)
 
     @property
-    def text(self) -> pa.Array:  # type: ignore[override]
+    def text(self) -> pa.Array:
         return self.load().text
 
     @property
-    def typed(self) -> Mask:  # type: ignore[override]
+    def typed(self) -> Mask:
         return self.load().typed
 
     def named(self, name: str) -> Column:

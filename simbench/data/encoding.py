@@ -105,7 +105,8 @@ def _decoded(stream: IO[bytes], name: str, encoding: str, errors: str) -> Iterat
         except UnicodeDecodeError as error:
             row += error.object[: error.start].decode(encoding, "replace").count("\n")
             raise InputError(
-                f"{name}, row {row}: this is not {encoding} text. The file is damaged or has another encoding."
+                f"{name}, row {row}: this is not {encoding} text. "
+                "The file is damaged or has another encoding."
             ) from None
         if not block:
             yield text

@@ -9,7 +9,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from simbench.arrays import Ints
-from simbench.data.column import PADDING, ROWS_OF_TEXT, TEXT, Column, Mask, StoredColumn, shown
+from simbench.data.column import (
+    PADDING,
+    ROWS_OF_TEXT,
+    TEXT,
+    Column,
+    Mask,
+    StoredColumn,
+    release_memory,
+    shown,
+)
 
 WIDEST_COMPRESSED = 16  # every column that is read unpacks the whole block
 MOST_CELLS_CACHED = 1 << 21
@@ -21,7 +30,7 @@ class Grid:
     """Rows of any length, empty ones included, so that the row at index i is the user's row i + 1.
 
     For each row, `lengths` counts its cells, `used_lengths` leaves out the trailing empty ones, and
-    `numbers` counts those that look like a number or a date at a glance. `lines` are the first of a text file.
+    `numbers` counts those that look like a number or a date at a glance. `lines` start a text file.
     """
 
     def __init__(
@@ -42,8 +51,10 @@ class Grid:
             lengths = pc.list_value_length(part).to_numpy()
             self._blocks.append(_Block(cells, lengths))
             counts.append(_narrow(np.array([lengths, *_count_cells(cells, lengths)])))
-        self.lengths, self.used_lengths, self.numbers = np.concatenate(counts, axis=1)
         self._starts = np.cumsum([0, *(each.shape[1] for each in counts)])
+        self.lengths, self.used_lengths, self.numbers = np.concatenate(counts, axis=1)
+        counts.clear()
+        release_memory()
         self._typed = None if typed is None else (typed, _offsets(self.lengths))
         self._unpacked: tuple[int, pa.Array] = -1, None
         self._taken: tuple[bytes, pa.Array] = b"", None
@@ -97,18 +108,21 @@ class _Block:
 
     def __init__(self, cells: pa.Array, lengths: Ints) -> None:
         content, offsets = _bytes_of(cells)
-        self._sizes = _narrow(np.diff(offsets))
+        sizes = _narrow(np.diff(offsets))
+        self._count, self._size_type = len(sizes), sizes.dtype
+        self._sizes = pa.compress(sizes, "zstd", asbytes=True)
         self._is_compressed = len(cells) <= WIDEST_COMPRESSED * len(lengths)
         self._content = (
             pa.compress(content, "zstd", asbytes=True) if self._is_compressed else content.tobytes()
         )
 
     def cells(self) -> pa.Array:
-        offsets = _offsets(self._sizes)
+        sizes = pa.decompress(self._sizes, self._count * self._size_type.itemsize, "zstd")
+        offsets = _offsets(np.frombuffer(sizes, self._size_type))
         content = pa.py_buffer(self._content)
         if self._is_compressed:
             content = pa.decompress(content, int(offsets[-1]), "zstd")
-        return pa.Array.from_buffers(TEXT, len(self._sizes), [None, pa.py_buffer(offsets), content])
+        return pa.Array.from_buffers(TEXT, self._count, [None, pa.py_buffer(offsets), content])
 
 
 def _bytes_of(cells: pa.Array) -> tuple[NDArray[np.uint8], Ints]:

@@ -61,13 +61,15 @@ WEEKDAY = r"(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 DATE = rf"(?:{WEEKDAY})?(?:{DAY})(?:(?:T|,? +){CLOCK})?"
 DATE_NAME = r"(?i)(.*[\s_.])?(date|dates|datetime|timestamp|datum|fecha|tarih|дата|日期|日付)([\s_.(].*)?"
 TIME_NAME = (
-    rf"{DATE_NAME}|(.* )?(time|times|unix|epoch|utc|gmt|day|week|month|quarter|year|period|zeit|uhrzeit)( .*)?"
-    r"|t|ts|dt|ds|mts|when|yyyymm(dd)?|\w+(time|stamp|date)|\w+ at|tag|monat|jahr|jour|mois|heure|hora|dia|data"
+    rf"{DATE_NAME}|(.* )?(time|times|unix|epoch|utc|gmt|day|week|month|quarter|year|period)( .*)?"
+    r"|t|ts|dt|ds|mts|when|yyyymm(dd)?|\w+(time|stamp|date)|\w+ at"
+    r"|zeit|uhrzeit|tag|monat|jahr|jour|mois|heure|hora|dia|data"
 )
 IDENTIFIER_NAME = (
-    r"(.* )?(id|no|nr|num|number|index|key|code|name|label)|#|i|n|idx|row|obs|observation|case|record|rank|item"
-    r"|unit|run|trial|rep|replicate|sample|subject|subj|participant|patient|person|respondent|student|animal"
-    r"|mouse|rat|plot|site|station|group|gene|country|state|city|region|firm|company|ticker|symbol|nummer"
+    r"(.* )?(id|no|nr|num|number|index|key|code|name|label)|#|i|n|idx|row|obs|observation|case|record|rank"
+    r"|item|unit|run|trial|rep|replicate|sample|subject|subj|participant|patient|person|respondent|student"
+    r"|animal|mouse|rat|plot|site|station|group|gene|country|state|city|region|firm|company|ticker|symbol"
+    r"|nummer|proband"
 )
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simbench.arrays import Floats, Ints
-from simbench.data.column import Column, Mask, counted, matches
+from simbench.data.column import PIECE_ROWS, Column, Mask, counted, matches
 from simbench.data.names import Names
 from simbench.data.options import ReadOptions
 from simbench.data.spelling import DATE_NAME, Kind, is_named, kinds_of
-from simbench.data.values.chronology import certain_dates, find_chronology, parse_dates
+from simbench.data.values.chronology import arranged, certain_dates, find_chronology, parse_dates
 from simbench.data.values.dates import COMPACT_DAY, Dates, NotADate
 from simbench.data.values.labels import holds_labels, parse_labels
 from simbench.data.values.numbers import Convention, marks_shown, parse_numbers
@@ -91,7 +91,7 @@ class Table:
         if timeline and (column is None or ((prices or chronological) and not self._options.row_order)):
             notes += timeline.notes
         if not prices:
-            return Series(name, np.ascontiguousarray(values[order]), cells.rows[order], dates, notes)
+            return Series(name, arranged(values, order), cells.rows[order], dates, notes)
         returns = _log_returns(values, order, cells)
         return Series(name, returns, cells.rows[order][1:], None if dates is None else dates[1:], notes)
 
@@ -121,6 +121,8 @@ class Table:
             notes += column_notes
         notes += self._account_for_missing(missing, rows)
         kept = ~np.logical_or.reduce([np.zeros(len(rows), bool), *missing.values()])
+        if kept.all():
+            return Frame(parsed, rows, notes)
         for asked in parsed:  # one by one, so that no more than one column is held twice
             parsed[asked] = parsed[asked][kept]
         return Frame(parsed, rows[kept], notes)
@@ -128,8 +130,11 @@ class Table:
     def _as_dates(self, position: int, cells: Column) -> Dates | None:
         """Years and counts of seconds stay numbers, but 20200131 is of no use as one."""
         is_called = position in self._stated_dates or is_named(cells.name, DATE_NAME)
-        is_compact = is_called and self._kinds[position] == Kind.NUMBER
-        is_compact = is_compact and matches(self._samples[position].text, rf"{COMPACT_DAY}|\D*").all()
+        is_compact = (
+            is_called
+            and self._kinds[position] == Kind.NUMBER
+            and matches(self._samples[position].text, rf"{COMPACT_DAY}|\D*").all()
+        )
         if position in self._factors or not (is_compact or self._kinds[position] == Kind.DATE):
             return None
         try:
@@ -220,9 +225,11 @@ def _log_returns(prices: Floats, order: Ints | slice, cells: Column) -> Floats:
         )
     if len(prices) < 2:
         raise InputError(f"{cells.file} has only one price in column {cells.name!r}; a return needs two.")
-    returns = np.diff(np.log(prices, out=prices)[order])
-    returns *= 100
-    return returns
+    logs = arranged(np.log(prices, out=prices), order)
+    for start in range(0, len(logs) - 1, PIECE_ROWS):
+        returns = 100 * np.diff(logs[start : start + PIECE_ROWS + 1])
+        logs[start : start + len(returns)] = returns
+    return logs[:-1]
 
 
 def _warn_of_words(dates: Column) -> list[str]:

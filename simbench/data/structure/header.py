@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow as pa
 from simbench.arrays import Ints
 from simbench.data.grid import Grid
 from simbench.data.options import WHITESPACE
-from simbench.data.spelling import DATE_NAME, Kind, is_named, kinds_of
+from simbench.data.spelling import DATE_NAME, TIME_NAME, Kind, is_named, kinds_of
 from simbench.data.structure.short_header import is_indented
 
 SAMPLE_CELLS = 50_000
@@ -20,6 +21,14 @@ UNIT = re.compile(
     r"[(\[#].*|.*[%/°$€£].*|in .*|[kcmµμn]?[gmlsLVWJNK]|h|min|USD|EUR|GBP|JPY|CHF"
     r"|(?i:(second|minute|hour|day|week|month|year|unit|point)s?|percent)"
 )
+
+
+def holds_units(row: list[str]) -> bool:
+    """A single letter is rather a name than a unit, and so is "year"."""
+    cells = [cell for cell in row if cell]
+    words = [cell for cell in cells if len(cell) > 1 and not is_named(cell, TIME_NAME)]
+    units = [cell for cell in cells if cell[0] in "([%" or (cell in words and UNIT.fullmatch(cell))]
+    return 2 * len(units) > len(cells)
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,20 @@ class Profile:
         header = max(block, key=lambda place: (self._lines_up(place, first), self._merit_as_header(place)))
         return Top(header, [place for place in block if place != header], first)
 
+    def has_table_above(self, top: Top) -> bool:
+        """Whether a name of the header stands over numbers further up too, in a shorter table."""
+        if top.header is None:
+            return False
+        names = set(self.rows[top.header]) - {""}
+        for place in range(top.header - 2):
+            if (self.kinds[place] >= Kind.NUMBER).any() or self.after_gap[place + 1 : place + 3].any():
+                continue
+            length, below = self.grid.lengths[self.indices[place : place + 2]]
+            has_numbers = (self.kinds[place + 1 : place + 3] == Kind.NUMBER).all(0)[int(below > length) :]
+            if names.intersection(compress(self.rows[place], has_numbers)):
+                return True
+        return False
+
     def doubtful_column(self, top: Top) -> int | None:
         """With one column of values, a word under its name may be a stray word just as well as a header."""
         if not top.other_headers or self.holds_values.sum() > 1:
@@ -86,20 +109,22 @@ class Profile:
         return self.words[place] > self.values[place]
 
     def _is_short_header(self, place: int, start: int) -> bool:
-        """Over row names, each name stands one column to the left of its values, so none need be among them."""
+        """Over row names, each name stands to the left of its values, so none need be among them."""
         if place < start or self.after_gap[place + 1]:
             return False
         length, below = self.grid.lengths[self.indices[place : place + 2]]
         return bool(length == below - 1 and (self.kinds[place, :length] == Kind.WORD).all())
 
-    def _lines_up(self, place: int, first_data: int) -> int:
-        """Spaces split a title into more cells than the header has."""
+    def _lines_up(self, place: int, first_data: int) -> tuple[int, ...]:
+        """Spaces split a title into cells too, so the header is the last row that has the right length."""
         if self.grid.delimiter != WHITESPACE or first_data >= len(self.indices):
-            return 0
+            return ()
         index, data = self.indices[[place, first_data]]
-        lacking = int(self.grid.lengths[data]) - int(self.grid.lengths[index]) + (self.rows[place][0] == "#")
-        is_units = all(cell[0] in "([%" for cell in self.rows[place] if cell)
-        return (lacking in (0, 1)) + (lacking == 1 and not is_units and is_indented(self.grid, index, data))
+        row = self.rows[place]
+        lacking = int(self.grid.lengths[data]) - int(self.grid.lengths[index]) + (row[0] == "#")
+        if lacking not in (0, 1) or holds_units(row):
+            return ()
+        return lacking == 1 and is_indented(self.grid, index, data), row[0] != "#", place
 
     def _has_damaged_number(self, place: int) -> bool:
         cells = [cell for cell, wanted in zip(self.rows[place], self.holds_values, strict=True) if wanted]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simbench.arrays import Ints
-from simbench.data.column import Column, counted, matches
+from simbench.data.column import PIECE_ROWS, Column, counted, matches
 from simbench.data.grid import Grid
 from simbench.data.names import Names
 from simbench.data.options import WHITESPACE, ReadOptions
@@ -19,7 +19,7 @@ from simbench.errors import InputError
 
 @dataclass(frozen=True)
 class Cut:
-    """Row indices. `top` gives places in `filled`, which are all the rows that are neither empty nor skipped."""
+    """Row indices. `top` gives places in `filled`, the rows that are neither empty nor skipped."""
 
     filled: Ints
     profile: Profile
@@ -90,7 +90,7 @@ def table_from_grid(
         row = cell.rows[0]
         problem = f"is not a number. Pass --skip-rows {row}, or --header-row {row} if it is the name."
         names.doubts[position] = cell.text[0].as_py(), cell.error(0, problem)
-    rows = body + 1
+    rows = np.add(body, 1, out=body)  # the indices are no longer needed
     rows.flags.writeable = False  # every series shares them
 
     def column_at(position: int) -> Column:
@@ -103,12 +103,18 @@ def _cut(grid: Grid, filled: Ints, options: ReadOptions) -> Cut:
     profile = Profile(grid, filled, options.missing)
     if options.header_row is None:
         top = profile.find_top()
+        while profile.has_table_above(top):
+            profile = Profile(grid, filled[: top.header], options.missing)
+            top = profile.find_top()
     else:
         top = Top(0, [], 1) if options.header_row else Top(None, [], 0)
     body = filled[top.first_data :]
     footer = body[len(body) - count_footer_rows(grid, body, profile.holds_values) :]
     body = body[: len(body) - len(footer)]
-    is_comment = grid.stored_column(0, body + 1).test(lambda text: matches(text, r"#(\s.*)?"))
+    is_comment = np.zeros(len(body), bool)
+    for start in range(0, len(body), PIECE_ROWS):
+        place = slice(start, start + PIECE_ROWS)
+        is_comment[place] = matches(grid.column(0, body[place]).text, r"#(\s.*)?")
     if is_comment.all():
         raise InputError(f"{grid.file} has a header but no data rows.")
     return Cut(
@@ -138,9 +144,9 @@ def _check_lengths(grid: Grid, body: Ints, width: int) -> list[str]:
         advice = f", or leave the row out with --skip-rows {index + 1}" if wrong.sum() == 1 else ""
         others = f" So it is with {counted(body[wrong][1:] + 1, 'more ')}." if wrong.sum() > 1 else ""
         raise InputError(
-            f"{grid.file}, row {index + 1}: {grid.quote(index)} has {grid.used_lengths[index]} fields, but the "
-            f"table has {width}.{others} Give each column a name and put quotes round a value that holds the "
-            f"delimiter, or correct --delimiter or --header-row{advice}."
+            f"{grid.file}, row {index + 1}: {grid.quote(index)} has {grid.used_lengths[index]} fields, but "
+            f"the table has {width}.{others} Give each column a name and put quotes round a value that "
+            f"holds the delimiter, or correct --delimiter or --header-row{advice}."
         )
     if short.any():
         return [f"Too few fields in {counted(body[short] + 1)}; the last columns count as missing there."]

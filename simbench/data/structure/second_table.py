@@ -11,7 +11,7 @@ from simbench.data.column import PIECE_ROWS, TEXT, Mask
 from simbench.data.grid import Grid
 from simbench.data.spelling import Kind, kinds_of
 from simbench.data.structure.footer import count_footer_rows
-from simbench.data.structure.header import UNIT
+from simbench.data.structure.header import holds_units
 from simbench.errors import InputError
 
 MOST_ROWS_LISTED = 20
@@ -35,7 +35,7 @@ def find_second_table(
     place = int(np.searchsorted(body, headings[0]))
     data = body[place + (grid.numbers[body[place:]] > grid.numbers[headings[0]]).argmax()]
     block = headings[headings < data] if data > headings[0] else headings[:1]
-    index = next((each for each in block[::-1] if not _holds_units(grid.row(each))), block[-1])
+    index = next((each for each in block[::-1] if not holds_units(grid.row(each))), block[-1])
     place -= count_footer_rows(grid, body[:place], holds_values)
     start, row = body[place], grid.row(index)
 
@@ -67,10 +67,6 @@ def find_second_table(
 
 def _named(row: list[str]) -> list[str]:
     return [cell for cell in row if cell]
-
-
-def _holds_units(row: list[str]) -> bool:
-    return all(cell[0] in "([" or (len(cell) > 1 and UNIT.fullmatch(cell)) for cell in _named(row))
 
 
 def _headings(

@@ -12,7 +12,7 @@ from simbench.data.column import TEXT, matches, shown
 from simbench.data.grid import Grid
 from simbench.data.options import WHITESPACE, ReadOptions
 from simbench.data.spelling import IDENTIFIER_NAME, NUMBER, TIME_NAME, Kind, is_named, kinds_of
-from simbench.data.values.dates import COMPACT_DAY, COMPACT_MONTH
+from simbench.data.values.dates import COMPACT_DAY, COMPACT_MONTH, COUNT
 from simbench.errors import InputError
 
 SAMPLE_ROWS = 1000
@@ -39,8 +39,8 @@ def unnamed_end(
     row = grid.row(longer)
     raise InputError(
         f"{grid.file}, row {longer + 1}: {grid.quote(longer)} has {width} fields, but the header names "
-        f"{len(header)}. If a value holds the delimiter, put quotes round it. Otherwise say which column has no "
-        f"name: with --unnamed first, {header[-1]!r} is {shown(row[width - 1])} here, "
+        f"{len(header)}. If a value holds the delimiter, put quotes round it. Otherwise say which column "
+        f"has no name: with --unnamed first, {header[-1]!r} is {shown(row[width - 1])} here, "
         f"and with --unnamed last it is {shown(row[width - 2])}."
     )
 
@@ -54,31 +54,41 @@ def is_indented(grid: Grid, index: int, first_data: int) -> bool:
 
 
 def _has_row_names(grid: Grid, header: list[str], body: Ints, options: ReadOptions) -> bool:
-    """R, pandas and others take the first column for row names. So do we, unless something speaks against it."""
+    """R and pandas take the first column for row names. So do we, unless something speaks against it."""
     rows = body[:SAMPLE_ROWS]
     columns = [grid.column(position, rows).text for position in range(len(header) + 1)]
     labels, second, last = columns[0], columns[1], columns[-1]
-    is_quoted = body[0] < len(grid.lines) and grid.lines[body[0]].startswith('"')  # as R writes them
-    kinds = kinds_of(labels)
-    if (kinds == Kind.DATE).all() or matches(labels, rf"{COMPACT_DAY}|{COMPACT_MONTH}|1\d{{9,}}").all():
-        suits_first = is_named(header[0], TIME_NAME) and not (kinds_of(second) == Kind.DATE).all()
+    is_quoted = body[0] < len(grid.lines) and grid.lines[body[0]].lstrip().startswith('"')  # as R writes
+    if _are_dates(labels):
+        if is_named(header[0], TIME_NAME):
+            return second.equals(labels)
     else:
         are_numbers = matches(labels, r"\d+").all()
-        if len(labels.unique()) < len(labels) or not (is_quoted or are_numbers or (kinds == Kind.WORD).all()):
+        if len(labels.unique()) < len(labels) or not (is_quoted or are_numbers or _are_words(labels)):
             return False
-        suits_first = is_named(header[0], IDENTIFIER_NAME) or (
-            is_named(header[0], TIME_NAME) and not is_quoted
-        )
-        if is_quoted:
-            suits_first &= matches(second, r"-?\d*[.,]\d+").any()
-        elif are_numbers and second.equals(labels):
-            return True  # row numbers beside an identifier
-    if suits_first:
-        return False
+        if second.equals(labels):
+            return True
+        if is_named(header[0], IDENTIFIER_NAME) or (is_named(header[0], TIME_NAME) and not is_quoted):
+            # The name suits the first column. It may suit the second even better.
+            return bool(is_quoted and are_numbers and (_are_words(second) or _count_up(second)))
     if is_quoted:
         return True
     has_remarks = (kinds_of(last, options.missing) == Kind.WORD).any() or matches(last, "").any()
     return not has_remarks and not _splits_a_number(columns[1:], grid.delimiter)
+
+
+def _are_dates(text: pa.Array) -> bool:
+    return bool(
+        ((kinds_of(text) == Kind.DATE) | matches(text, f"{COMPACT_DAY}|{COMPACT_MONTH}|{COUNT}")).all()
+    )
+
+
+def _are_words(text: pa.Array) -> bool:
+    return bool((kinds_of(text) == Kind.WORD).all())
+
+
+def _count_up(text: pa.Array) -> bool:
+    return bool(matches(text, r"\d+").all() and (np.diff(text.cast(pa.float64())) >= 0).all())
 
 
 def _splits_a_number(columns: list[pa.Array], delimiter: str | None) -> bool:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simbench.arrays import Ints
-from simbench.data.column import Column
+from simbench.arrays import Floats, Ints
+from simbench.data.column import PIECE_ROWS, Column
 from simbench.data.options import ReadOptions
 from simbench.data.spelling import MISSING_VALUES, is_among
 from simbench.data.values.dates import Dates, NotADate, date_readings
@@ -21,6 +21,17 @@ class Chronology:
     order: Ints | slice
     dates: Dates | None
     notes: list[str]
+
+
+def arranged(values: Floats, order: Ints | slice) -> Floats:
+    """Reverses in place, since a long series should not be held twice."""
+    if order is not REVERSED:
+        return values[order]
+    half = len(values) // 2
+    for start in range(0, half, PIECE_ROWS):
+        place = slice(start, min(start + PIECE_ROWS, half))
+        values[place], values[order][place] = values[order][place].copy(), values[place].copy()
+    return values
 
 
 def certain_dates(column: Column | None, options: ReadOptions) -> Dates | None:

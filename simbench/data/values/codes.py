@@ -3,21 +3,22 @@
 import numpy as np
 
 from simbench.arrays import Floats, Ints
-from simbench.data.column import counted
+from simbench.data.column import PIECE_ROWS, counted
 
 NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 10) for part in range(5)]
 LIKE_NINES = [98, 997, 998, 9997, 9998, 777, 7777, 888, 8888, 999.25, 32767, 32768, 1e20, 1e30, 9.96921e36]
 CODES = np.array([sign * size for size in (*NINES, *LIKE_NINES) for sign in (-1, 1)])
-STEP = 1 << 18
 
 
 def warn_of_codes(values: Floats, rows: Ints, name: str) -> list[str]:
     """Such a number could be a value, so it stays."""
     is_code = np.zeros(len(values), bool)
-    for start in range(0, len(values), STEP):
-        is_code[start : start + STEP] = np.isin(values[start : start + STEP], CODES)
+    for start in range(0, len(values), PIECE_ROWS):
+        place = slice(start, start + PIECE_ROWS)
+        is_code[place] = np.isin(values[place], CODES)
     found, counts = np.unique(values[is_code], return_counts=True)
-    others = np.isfinite(values) & ~is_code
+    others = np.isfinite(values)
+    others[is_code] = False
     if not len(found) or not others.any():
         return []
     low, high = values.min(where=others, initial=np.inf), values.max(where=others, initial=-np.inf)

@@ -4,6 +4,7 @@ import unicodedata
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from simbench.data.column import Column, Mask, matches
@@ -26,11 +27,10 @@ def parse_labels(
     column: Column, also_missing: tuple[str, ...]
 ) -> tuple[NDArray[np.object_], Mask, list[str]]:
     """The labels, which of them are missing, and notes."""
-    encoded = pa.chunked_array([piece.text.dictionary_encode() for _, piece in column.pieces()])
-    encoded = encoded.unify_dictionaries().combine_chunks()
-    levels = [unicodedata.normalize("NFC", level) for level in encoded.dictionary.to_pylist()]
-    missing = is_among(encoded.dictionary, (*MISSING_LABELS, *also_missing))
-    used = sorted({level for level, absent in zip(levels, missing, strict=True) if not absent})
+    distinct = pa.chunked_array([piece.text.unique() for _, piece in column.pieces()]).unique()
+    levels = [unicodedata.normalize("NFC", level) for level in distinct.to_pylist()]
+    missing = is_among(distinct, (*MISSING_LABELS, *also_missing))
+    used = sorted({level for level, lacks in zip(levels, missing, strict=True) if not lacks})
     if {level.lower() for level in used} <= TRUTH_WORDS:
         spellings = {level[0].lower(): level for level in used}  # TRUE, true and T are one level
         levels = [spellings[level[0].lower()] if level in used else level for level in levels]
@@ -39,5 +39,12 @@ def parse_labels(
     notes = [f"Column {column.name!r} is read as a factor with {len(used)} levels: {listed}."]
     if len({level.casefold() for level in used}) < len(used):
         notes.append(f"Some levels of {column.name!r} differ only in letter case; they are kept apart.")
-    codes = encoded.indices.to_numpy()
-    return np.array(levels, object)[codes], missing[codes], notes
+    labels, absent, spelled = (
+        np.empty(len(column), object),
+        np.empty(len(column), bool),
+        np.array(levels, object),
+    )
+    for place, piece in column.pieces():
+        codes = pc.index_in(piece.text, distinct).to_numpy()
+        labels[place], absent[place] = spelled[codes], missing[codes]
+    return labels, absent, notes

@@ -128,7 +128,7 @@ class TimelineFinder:
         return seconds if ((seconds > limits[0]) & (seconds < limits[1])).all() else None
 
     def _runs_like_a_clock(self, position: int) -> bool:
-        """Without a telling name, large numbers must fall on whole minutes, or run one way in a likely place."""
+        """Without a telling name, counts must fall on whole minutes, or run one way in a likely place."""
         seconds = self._counts_from_1970(position, SECONDS_OF_1990_TO_2040)
         if seconds is None or len(np.unique(seconds)) < 3 or self._is_named(position, IDENTIFIER_NAME):
             return False
@@ -160,8 +160,8 @@ class TimelineFinder:
             add("minute")
         if left_over := [position for position in stated if position not in parts.values()]:
             raise InputError(
-                f"Column {self._names.primary[left_over[0]]!r} does not continue the date. --date-column takes "
-                "a day and then a time of day, or a year, a month and so on, separated by commas."
+                f"Column {self._names.primary[left_over[0]]!r} does not continue the date. "
+                "--date-column takes a day and a time of day, or a year, a month and so on, in that order."
             )
         return parts
 
