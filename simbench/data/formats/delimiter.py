@@ -1,7 +1,6 @@
 """Finds the delimiter that best explains the first lines of a text file."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -82,14 +81,17 @@ def find_delimiter(sample: list[str], file: str, options: ReadOptions) -> tuple[
 
 def _merit(lines: list[str], delimiter: str) -> Merit | None:
     rows = [split_line(line, delimiter) or [""] for line in lines]
-    width = Counter(len(row) for row in reversed(rows[len(rows) // 2 :])).most_common(1)[0][0]
-    if width == 1 and delimiter != ONE_COLUMN:
+    lengths, half = np.array([len(row) for row in rows]), len(rows) // 2
+    if delimiter != ONE_COLUMN and np.median(lengths[half:]) == 1:
         return None
     cells = pa.array([cell.strip() for row in rows for cell in row], TEXT)
     is_value = kinds_of(cells) >= Kind.NUMBER
     digits = pc.count_substring_regex(cells, r"\d").to_numpy() * is_value
-    lengths = np.array([len(row) for row in rows])
     digits_by_row = np.add.reduceat(digits, np.cumsum(lengths) - lengths)
+    counts, digits_by_length = np.bincount(lengths[half:]), np.bincount(lengths[half:], digits_by_row[half:])
+    width = max(range(len(counts)), key=lambda length: (counts[length], digits_by_length[length]))
+    if width == 1 and delimiter != ONE_COLUMN:
+        return None
     is_data = (digits_by_row > 0) & (lengths == width)
     if is_data.sum() * 4 < len(rows):
         return Merit(False, False, 0)
@@ -98,7 +100,7 @@ def _merit(lines: list[str], delimiter: str) -> Merit | None:
     if not fits_header and above[-1] == width - 1:
         # Row names have no name. But under one name, 1,5 is rather a number than a row name and a value.
         fits_header = (width > 2 and delimiter != WHITESPACE) or _has_row_numbers(lines, delimiter)
-    return Merit(True, bool(fits_header), int(digits_by_row[len(rows) // 2 :].sum()))
+    return Merit(True, bool(fits_header), int(digits_by_row[half:].sum()))
 
 
 def _is_pair(line: str, delimiter: str) -> bool:
@@ -121,24 +123,25 @@ def _name_above_pairs(lines: list[str], delimiter: str) -> str:
 
 
 def _has_row_numbers(lines: list[str], delimiter: str) -> bool:
-    """Whether pairs count up, as the row names of a vector or of part of one do, beside values that vary."""
+    """Whether pairs start with distinct numbers. Before a comma, where that is common, they must count up."""
     pairs = _pairs(lines, delimiter)
     if len(pairs) < 2 or len({pair[-1] for pair in pairs}) == 1:
         return False
     numbers = [int(pair[0][:100]) for pair in pairs]
     if len(set(numbers)) < len(numbers):
         return False
+    if delimiter == WHITESPACE:
+        return all(re.search(r"\d", pair[-1]) for pair in pairs)
     if len(numbers) > 2 and min(numbers) <= 1 and max(numbers) - min(numbers) < len(numbers):
         return True
-    return numbers == sorted(numbers) and (delimiter == WHITESPACE or len(numbers) >= 8)
+    return numbers == sorted(numbers) and len(numbers) >= 8
 
 
 def _note_on_pairs(lines: list[str], options: ReadOptions) -> list[str]:
-    for delimiter, name in ((",", "comma"), (WHITESPACE, "space")):
-        pairs = _pairs(lines, delimiter)
-        if pairs and len({pair[0] for pair in pairs}) == len(pairs) and options.decimal_mark != delimiter:
-            return [
-                f"Read lines such as {shown(delimiter.join(pairs[0]))} as one value. "
-                f"If they are a row name and a value, pass --delimiter {name}."
-            ]
-    return []
+    pairs = _pairs(lines, ",")
+    if not pairs or len({pair[0] for pair in pairs}) < len(pairs) or options.decimal:
+        return []
+    return [
+        f"Read lines such as {shown(','.join(pairs[0]))} as one number. "
+        "If they are a row name and a value, pass --delimiter comma."
+    ]

@@ -55,7 +55,8 @@ def _is_note(grid: Grid, index: int, above: Ints, holds_values: Mask) -> bool:
             kind == Kind.WORD and wanted for kind, wanted in zip(kinds, holds_values, strict=False)
         )
         misplaced += max(0, len(row) - int(grid.lengths[above[0]]))
-        if misplaced + after_gap > max(1, (kinds >= Kind.NUMBER).sum()):
+        fits_in = len(row) == grid.lengths[above[0]] and not after_gap and not holds_values[0]
+        if not fits_in and misplaced + after_gap > max(1, (kinds >= Kind.NUMBER).sum()):
             return True
     if any(kind >= Kind.NUMBER and wanted for kind, wanted in zip(kinds, holds_values, strict=False)):
         return False

@@ -28,7 +28,7 @@ def holds_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     words = [cell for cell in cells if len(cell) > 1 and not is_named(cell, TIME_NAME)]
     units = [cell for cell in cells if cell[0] in "([%" or (cell in words and UNIT.fullmatch(cell))]
-    return 2 * len(units) > len(cells)
+    return 2 * len(units) >= len(cells)
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,12 @@ def find_second_table(
     block = headings[headings < data] if data > headings[0] else headings[:1]
     index = next((each for each in block[::-1] if not holds_units(grid.row(each))), block[-1])
     place -= count_footer_rows(grid, body[:place], holds_values)
-    start, row = body[place], grid.row(index)
+    last_data, row = body[place - 1], grid.row(index)
+    # A total right under the data belongs to the first table.
+    between = body[place : np.searchsorted(body, index) + 1]
+    start = between[((grid.used_lengths[between - 1] == 0) | (grid.numbers[between] == 0)).argmax()]
 
-    has_gap = bool((grid.used_lengths[body[place - 1] : index] == 0).any())
+    has_gap = bool((grid.used_lengths[last_data:index] == 0).any())
     has_names = (
         grid.used_lengths[index] >= min(2, len(header)) and grid.used_lengths[index] >= grid.lengths[data] - 1
     )
@@ -96,7 +99,7 @@ def _headings(
         is_apart = after_gap & ((misplaced > 0) | (grid.lengths[indices] != grid.lengths[body[0]]))
         for place in np.flatnonzero((values <= named_by_number) & (words > 0) & (is_apart | (misplaced > 0))):
             names = _named(rows[int(place)].as_py())
-            is_header = len(set(names)) == len(names) and (misplaced[place] > 1 or set(names) & set(header))
+            is_header = set(names) & set(header) or (misplaced[place] > 1 and holds_values[0])
             follows_title = len(found) > 1 and indices[place] - found[-1][0] <= 2
             if is_apart[place] or is_header or follows_title:
                 found.append(indices[place : place + 1])
