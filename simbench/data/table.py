@@ -58,7 +58,7 @@ class Table:
         self._column_at = column_at
         self._options = options
         self._notes = list(notes)
-        self._convention = Convention(options, delimiter, self._decimal_marks)
+        self._delimiter = delimiter
         self._factors = {names.find(name)[0] for name in options.factor}
         self._stated_dates = names.find_all(options.date_column) if options.date_column else []
 
@@ -164,6 +164,11 @@ class Table:
         if dropped.all():
             raise InputError(f"{self._names.file} has no usable rows: each lacks a value in {where}.")
         return [f"Dropped {counted(rows[dropped])} with a missing value in {where}."]
+
+    @property
+    def _convention(self) -> Convention:
+        """Not stored: it refers to the table, whose cells would then wait for the garbage collector."""
+        return Convention(self._options, self._delimiter, self._decimal_marks)
 
     @cached_property
     def _samples(self) -> list[Column]:
