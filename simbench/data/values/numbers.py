@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from simbench.arrays import Floats
 from simbench.data import spelling
-from simbench.data.cells import Column, Mask, as_mask, matches
+from simbench.data.column import Column, Mask, as_mask, matches
 from simbench.data.options import ReadOptions
+from simbench.data.values.codes import warn_of_codes
+from simbench.data.values.pieces import Readings, read_in_pieces
 
 PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 POINT_NUMBER = rf"[-+]?(?:{spelling.WITH_POINT})"
@@ -27,10 +29,21 @@ class Convention:
     marks_elsewhere: Callable[[], set[str]]
 
 
-def parse_numbers(column: Column, convention: Convention) -> tuple[Floats, list[str]]:
-    """The values, NaN where missing, and notes on how they were read."""
+def parse_numbers(column: Column, convention: Convention, infinite: bool = False) -> tuple[Floats, list[str]]:
+    """The values, NaN where missing, and notes on how they were read. `infinite` allows Inf and -Inf."""
+    readings, notes = read_in_pieces(column, lambda cells: _read(cells, convention, infinite))
+    (values,) = readings.values()
+    return values, notes + warn_of_codes(values, column.rows, column.name)
+
+
+def _read(column: Column, convention: Convention, infinite: bool) -> Readings:
     words = convention.options.missing
-    present = np.flatnonzero(~spelling.is_among(column.text, (*spelling.MISSING_VALUES, *words)))
+    values = np.full(len(column), np.nan)
+    wanted = ~spelling.is_among(column.text, (*spelling.MISSING_VALUES, *words))
+    if infinite:
+        for sign, value in ((r"\+?", np.inf), ("[-−–－]", -np.inf)):
+            values[wanted & matches(column.text, sign + spelling.INFINITY)] = value
+    present = np.flatnonzero(wanted & np.isnan(values))
     cells = column.take(present)
     notes: list[str] = []
     text = cells.text
@@ -43,12 +56,11 @@ def parse_numbers(column: Column, convention: Convention) -> tuple[Floats, list[
     numbers = text.cast(pa.float64()).to_numpy()
     if np.isinf(numbers).any():
         raise _infinite(cells, np.isinf(numbers).argmax())
-    values = np.full(len(column), np.nan)
     values[present] = numbers
     # A code such as -999 also matches -999.0.
     codes = pa.array(words, pa.string())
     values[np.isin(values, codes.filter(matches(codes, PLAIN)).cast(pa.float64()))] = np.nan
-    return values, notes
+    return {mark: values}, notes
 
 
 def marks_shown(column: Column) -> set[str]:

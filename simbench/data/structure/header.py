@@ -2,13 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 
 from simbench.arrays import Ints
-from simbench.data.cells import Grid
-from simbench.data.spelling import DATE_NAME, Kind, kinds_of
+from simbench.data.grid import Grid
+from simbench.data.options import WHITESPACE
+from simbench.data.spelling import DATE_NAME, TIME_NAME, Kind, is_named, kinds_of
+from simbench.data.structure.short_header import is_indented
 
 SAMPLE_CELLS = 50_000
 SAMPLE_ROWS = 1000
@@ -18,6 +21,14 @@ UNIT = re.compile(
     r"[(\[#].*|.*[%/°$€£].*|in .*|[kcmµμn]?[gmlsLVWJNK]|h|min|USD|EUR|GBP|JPY|CHF"
     r"|(?i:(second|minute|hour|day|week|month|year|unit|point)s?|percent)"
 )
+
+
+def holds_units(row: list[str]) -> bool:
+    """A single letter is rather a name than a unit, and so is "year"."""
+    cells = [cell for cell in row if cell]
+    words = [cell for cell in cells if len(cell) > 1 and not is_named(cell, TIME_NAME)]
+    units = [cell for cell in cells if cell[0] in "([%" or (cell in words and UNIT.fullmatch(cell))]
+    return 2 * len(units) >= len(cells)
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class Profile:
     """What the cells in the first rows look like, and which columns hold numbers or dates."""
 
     def __init__(self, grid: Grid, indices: Ints, also_missing: tuple[str, ...]) -> None:
+        self.grid = grid
         width = int(grid.used_lengths[indices[:SAMPLE_ROWS]].max())
         self.indices = indices[: np.clip(SAMPLE_CELLS // width, 2 * MOST_DETAIL_ROWS, SAMPLE_ROWS)]
         self.rows = [(grid.row(index) + [""] * width)[:width] for index in self.indices]
@@ -60,14 +72,30 @@ class Profile:
         while first > start and not self._could_be_header(first - 1):
             first -= 1
         if first == start:
+            if self._is_short_header(above := int(clean.argmax()) - 1, start):
+                return Top(above, [], above + 1)
             return Top(start, [], start + 1) if self.words[start] else Top(None, [], start)
         block = [first - 1]
         while block[0] > start and not self.after_gap[block[0]] and self._could_be_header(block[0] - 1):
             block.insert(0, block[0] - 1)
         while len(block) > 1 and self._has_damaged_number(block[-1]):
             first = block.pop()
-        header = max(block, key=self._merit_as_header)
+        header = max(block, key=lambda place: (self._lines_up(place, first), self._merit_as_header(place)))
         return Top(header, [place for place in block if place != header], first)
+
+    def has_table_above(self, top: Top) -> bool:
+        """Whether a name of the header stands over numbers further up too, in a shorter table."""
+        if top.header is None:
+            return False
+        names = set(self.rows[top.header]) - {""}
+        for place in range(top.header - 2):
+            if (self.kinds[place] >= Kind.NUMBER).any() or self.after_gap[place + 1 : place + 3].any():
+                continue
+            length, below = self.grid.lengths[self.indices[place : place + 2]]
+            has_numbers = (self.kinds[place + 1 : place + 3] == Kind.NUMBER).all(0)[int(below > length) :]
+            if names.intersection(compress(self.rows[place], has_numbers)):
+                return True
+        return False
 
     def doubtful_column(self, top: Top) -> int | None:
         """With one column of values, a word under its name may be a stray word just as well as a header."""
@@ -79,6 +107,24 @@ class Profile:
     def _could_be_header(self, place: int) -> bool:
         """Words where values belong. A few names may be numbers, such as years."""
         return self.words[place] > self.values[place]
+
+    def _is_short_header(self, place: int, start: int) -> bool:
+        """Over row names, each name stands to the left of its values, so none need be among them."""
+        if place < start or self.after_gap[place + 1]:
+            return False
+        length, below = self.grid.lengths[self.indices[place : place + 2]]
+        return bool(length == below - 1 and (self.kinds[place, :length] == Kind.WORD).all())
+
+    def _lines_up(self, place: int, first_data: int) -> tuple[int, ...]:
+        """Spaces split a title into cells too, so the header is the last row that has the right length."""
+        if self.grid.delimiter != WHITESPACE or first_data >= len(self.indices):
+            return ()
+        index, data = self.indices[[place, first_data]]
+        row = self.rows[place]
+        lacking = int(self.grid.lengths[data]) - int(self.grid.lengths[index]) + (row[0] == "#")
+        if lacking not in (0, 1) or holds_units(row):
+            return ()
+        return lacking == 1 and is_indented(self.grid, index, data), row[0] != "#", place
 
     def _has_damaged_number(self, place: int) -> bool:
         cells = [cell for cell, wanted in zip(self.rows[place], self.holds_values, strict=True) if wanted]
@@ -103,6 +149,6 @@ class Profile:
             for cell, kind in zip(row, self.kinds[place], strict=True)
             if kind != Kind.MISSING and cell[0] not in "([%"  # units
         }
-        names_dates = any(re.fullmatch(DATE_NAME, name) for name in names)
+        names_dates = any(is_named(name, DATE_NAME) for name in names)
         spaces = max((name.count(" ") for name in names), default=0)
         return len(names), not row[0].startswith("#"), names_dates, -spaces
