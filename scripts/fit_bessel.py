@@ -27,9 +27,9 @@ def gap(x: mp.mpf) -> mp.mpf:
 
 def table(function: Callable[[mp.mpf], mp.mpf]) -> str:
     coefficients, error = mp.chebyfit(
-        lambda v: function(4 / max(v + 1, mp.mpf("1e-12")) ** 2), [-1, 1], TERMS, error=True, asc=True
+        lambda v: function(4 / max(v + 1, mp.mpf("1e-12")) ** 2), [-1, 1], TERMS, error=True
     )
-    rows = "".join(f"    {float(coefficient)!r},\n" for coefficient in coefficients)
+    rows = "".join(f"    {float(coefficient)!r},\n" for coefficient in reversed(coefficients))
     return f"\n# {function.__doc__}, within {float(error):.0e}\n{function.__name__.upper()} = (\n{rows})\n"
 
 

@@ -9,13 +9,23 @@ from simbench.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simbench.api import Study, load, run
+    from simbench.families.family import Family
     from simbench.fitting.api import fit
     from simbench.fitting.result import Fit
+    from simbench.inference.theory import derive
 
-__all__ = ["Fit", "InputError", "Study", "fit", "load", "run"]
+__all__ = ["Family", "Fit", "InputError", "Study", "derive", "fit", "load", "run"]
 
 # Loaded on first use, so that `simbench --help` does not wait for NumPy and Numba.
-_HOMES = {"Study": "api", "load": "api", "run": "api", "fit": "fitting.api", "Fit": "fitting.result"}
+_HOMES = {
+    "Study": "api",
+    "load": "api",
+    "run": "api",
+    "fit": "fitting.api",
+    "Fit": "fitting.result",
+    "Family": "families.family",
+    "derive": "inference.theory",
+}
 _SUBMODULES = ("data", "distributions", "risk", "special")
 
 moved.install()

@@ -1,13 +1,19 @@
 """Runs users' files as modules, and forgets the modules that they import once those are out of date."""
 
 import functools
+import hashlib
 import importlib
 import linecache
 import sys
+import traceback
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-from simbench.study.scenario.canonical import digest
+from simbench.errors import InputError
+
+USER_ERRORS = (Exception, SystemExit)
+_LONGEST_MESSAGE = 500
 
 _added: list[str] = []  # the folders that were put on sys.path
 _imported: dict[str, tuple[Path, bytes | None]] = {}  # by name, the file and content of modules from there
@@ -21,7 +27,9 @@ def search_path(directory: Path | None) -> list[str]:
 @functools.cache
 def execute(file: str, source: str, directory: Path | None) -> ModuleType:
     filename = str(directory / Path(file).name) if directory else file
-    module = ModuleType(f"simbench_user_{digest(filename, source)}")
+    module = ModuleType(
+        f"simbench_user_{hashlib.sha256(ascii((filename, source)).encode()).hexdigest()[:16]}"
+    )
     module.__file__, sys.modules[module.__name__] = filename, module
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     if directory and (str(directory) in _added or str(directory) not in sys.path):
@@ -64,3 +72,36 @@ def _lies_in(directory: Path, name: str, path: Path) -> bool:
 
 def _content(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
+
+
+def is_reference(model: Any) -> bool:
+    return isinstance(model, str) and model.rpartition(":")[0].lower().endswith(".py")
+
+
+def one_line(error: BaseException) -> str:
+    text = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
+
+
+def read_file(reference: str, base: Path) -> tuple[str, Path]:
+    """The source and the folder of the file in "file.py:name"."""
+    from simbench.data import decode_text
+
+    file = reference.rpartition(":")[0]
+    path = base / file
+    if not path.is_file():
+        raise InputError(f"{reference!r} names the file {path}, which does not exist.")
+    source, directory = decode_text(path.read_bytes(), file), path.resolve().parent
+    forget_outdated(directory)
+    return source, directory
+
+
+def run_file(file: str, source: str, directory: Path | None) -> ModuleType:
+    try:
+        return execute(file, source, directory)
+    except USER_ERRORS as error:
+        frames, filename = traceback.extract_tb(error.__traceback__), Path(file).name
+        lines = [frame.lineno for frame in frames if Path(frame.filename).name == filename]
+        where = f", line {lines[-1]}" if lines else ""
+        cause = str(error) if isinstance(error, InputError) else one_line(error)
+        raise InputError(f"{file}{where} could not be run: {cause}") from None

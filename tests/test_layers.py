@@ -15,7 +15,18 @@ SHARED = ["version", "arrays", "errors", "moved", "lazy", "text", "plotting"]
 STUDY = ["study.scenario", "study.compute", "study.store", "study.run"]
 LAYERS = [
     *SHARED,
-    *["data", "kernels", "special", "distributions", "families", "models", "inference", "fitting", "risk"],
+    *[
+        "data",
+        "user_modules",
+        "kernels",
+        "special",
+        "distributions",
+        "families",
+        "models",
+        "inference",
+        "fitting",
+        "risk",
+    ],
     *[*STUDY, "report", "api", "papers", "cli", "__main__"],
 ]
 

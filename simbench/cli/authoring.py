@@ -40,7 +40,8 @@ def check(
     from simbench.api import RESULTS
     from simbench.study.compute.plan import check_cells
     from simbench.study.run.backends import available_cores
-    from simbench.study.run.pilot import BYTES_PER_ROW, run_trial
+    from simbench.study.run.pilot import BYTES_PER_ROW
+    from simbench.study.run.placement import guarded_trial
     from simbench.study.run.preparation import require_space
     from simbench.study.scenario.canonical import label
     from simbench.study.scenario.loading import load_scenario
@@ -48,7 +49,7 @@ def check(
     loaded = load_scenario(scenario, replicates)
     widths, cells = check_cells(loaded), loaded.cells
     names = [spec.name for spec in loaded.estimators]
-    trial = run_trial(loaded, names, _TIMING_SECONDS)
+    trial = guarded_trial(loaded, names, _TIMING_SECONDS)
     widths |= {key: len(trial.names[key[1]]) for key in widths if loaded.functions}
     seconds = loaded.replicates * sum(trial.seconds(cell, name) for cell in cells for name in names)
     size = loaded.replicates * sum(widths.values()) * BYTES_PER_ROW

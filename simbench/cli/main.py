@@ -10,6 +10,7 @@ import typer
 
 from simbench.cli import output
 from simbench.cli.authoring import check, list_all, new
+from simbench.cli.derive import derive
 from simbench.cli.fit import fit
 from simbench.cli.report import report
 from simbench.cli.reproduce import reproduce
@@ -23,7 +24,7 @@ from simbench.version import __version__
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, report, status, replay, new, check, fit, risk, reproduce):
+for command in (run, report, status, replay, new, check, derive, fit, risk, reproduce):
     app.command()(command)
 app.command("list")(list_all)
 

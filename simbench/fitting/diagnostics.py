@@ -1,15 +1,21 @@
-"""Information criteria, tests for constant variance, and quantile residuals."""
+"""Information criteria, tests for constant variance, quantile residuals and goodness of fit."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simbench.arrays import Floats
+from simbench.errors import InputError
 from simbench.fitting.inputs import Observations, residuals_of
+from simbench.inference import bootstrap, procedure
+from simbench.inference.bootstrap import SINGLE_FIT
+from simbench.inference.goodness import distances
 from simbench.kernels.status import BOUNDARY
 from simbench.models.base import Model, Settings
+from simbench.special.logspace import log_complement
 
 if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
@@ -79,3 +85,59 @@ def quantile_residuals(law: "Distribution", y: Floats) -> Floats:
     # The fit of a bounded law puts the extreme observations on its ends: give them a plotting position.
     smaller = np.where(np.isneginf(smaller), math.log(0.5 / len(y)), smaller)
     return np.where(lower < upper, 1.0, -1.0) * ndtri_exp(smaller)
+
+
+@np.errstate(all="ignore")
+def log_between(law: "Distribution", lower: Floats, upper: Floats) -> Floats:
+    """log P(lower < X ≤ upper), from the side on which the difference does not cancel."""
+    below, above = law.logcdf(upper), law.logsf(lower)
+    from_below = below + log_complement(law.logcdf(lower) - below)
+    return np.where(below < above, from_below, above + log_complement(law.logsf(upper) - above))
+
+
+@np.errstate(all="ignore")
+def randomised_residuals(law: "Distribution", lower: Floats, upper: Floats) -> Floats:
+    from scipy.special import ndtri_exp
+
+    share = np.random.default_rng(0).random(len(lower))
+    below = np.logaddexp(np.log1p(-share) + law.logcdf(lower), np.log(share) + law.logcdf(upper))
+    above = np.logaddexp(np.log1p(-share) + law.logsf(lower), np.log(share) + law.logsf(upper))
+    return np.where(below < above, ndtri_exp(below), -ndtri_exp(above))
+
+
+def goodness(law: "Distribution", y: Floats) -> dict[str, float]:
+    return distances(law.logcdf(y), law.logsf(y))
+
+
+def goodness_test(
+    model: Model,
+    data: Observations,
+    params: dict[str, float],
+    settings: Settings,
+    observed: dict[str, float],
+    count: int,
+) -> dict[str, float]:
+    batch, found, size = data.batch, [], max(1, 200_000 // len(data.y))
+    for first in range(0, count, size):
+        drawn = bootstrap.resamples(
+            model, batch, params, settings, SINGLE_FIT, first, min(size, count - first)
+        )
+        fits = procedure.estimate(model, drawn, settings, SINGLE_FIT._replace(first=1 + first))
+        for r in np.flatnonzero(fits.status <= BOUNDARY):
+            own = dict(zip(fits.names, fits.estimate[r], strict=True))
+            with suppress(InputError):  # a corrected estimate may lie outside its domain
+                found.append(goodness(fitted_law(model, own, settings, data.X, data.Z), drawn.y[r]))
+    if 2 * len(found) <= count:
+        raise InputError(
+            f"Only {len(found)} of {count} bootstrap samples gave a fit, so there are no p-values."
+        )
+    beyond = {name: sum(each[name] >= value for each in found) for name, value in observed.items()}
+    return {name: (1 + hits) / (1 + len(found)) for name, hits in beyond.items()} | {"refits": len(found)}
+
+
+def fitted_law(
+    model: Model, params: dict[str, float], settings: Settings, X: Floats | None, Z: Floats | None
+) -> "Distribution":
+    if X is None or Z is None:
+        return model.distribution(params, settings.options)
+    return model.row_distribution(params, settings.options, X, Z)

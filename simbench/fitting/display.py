@@ -1,14 +1,14 @@
 """Fits as text, HTML and JSON."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from html import escape
 from typing import Any, TypeVar
 
 from simbench.fitting.diagnostics import CRITERIA
 from simbench.fitting.fitted import Fitted
-from simbench.text import aligned, number, printable
+from simbench.inference.goodness import STATISTICS
+from simbench.text import aligned, number, printable, wrapped
 
 AnyFit = TypeVar("AnyFit", bound=Fitted)
 
@@ -27,7 +27,11 @@ class Text(str):
 
 def _heading(fit: Fitted) -> str:
     response = printable(fit.data.response)
-    return f"{fit.family.title} ({fit.model}) of {response}: n = {fit.n}, status {fit.status}"
+    size, data = f"n = {fit.n:.10g}", fit.data
+    if data.upper is not None:
+        censored = (data.upper != data.y) * (1 if data.weights is None else data.weights)
+        size += f" ({censored.sum():.10g} censored)"
+    return f"{fit.family.title} ({fit.model}) of {response}: {size}, status {fit.status}"
 
 
 def _coefficients(fit: Fitted) -> list[list[str]]:
@@ -48,13 +52,17 @@ def _footer(fit: Fitted) -> list[str]:
         lines.append(f"log-likelihood {fit.loglik:.5f}   {criteria}")
     if fit.residual_mse is not None:
         lines.append(f"residual MSE {number(fit.residual_mse)}")
+    if fit.goodness:
+        lines.append(
+            "   ".join(f"{STATISTICS[name]} {number(value, 4)}" for name, value in fit.goodness.items())
+        )
     for name, test in fit.tests.items():
         lines.append(f"{_TEST_TITLES[name]}: {test.statistic:.4g} on {test.df} df, p = {test.pvalue:.4g}")
     return lines + [f"Note: {note}" for note in fit.notes]
 
 
 def summary_text(fit: Fitted) -> str:
-    footer = [textwrap.fill(line, 110, subsequent_indent="  ") for line in _footer(fit)]
+    footer = [wrapped(line, "  ") for line in _footer(fit)]
     return Text(
         "\n".join([_heading(fit), "", aligned(_coefficients(fit), 2 if fit.terms else 1), "", *footer])
     )
@@ -83,7 +91,9 @@ def as_json(fit: Fitted) -> dict[str, Any]:
     if fit.terms:
         tests = {name: test._asdict() for name, test in fit.tests.items()}
         fields |= {"terms": fit.terms, "residual_mse": fit.residual_mse, "tests": tests}
-    return _finite(fields | {"fixed": list(fit.settings.fixed), "notes": fit.notes})
+    return _finite(
+        fields | {"goodness": fit.goodness or None, "fixed": list(fit.settings.fixed), "notes": fit.notes}
+    )
 
 
 def ranked(fits: Sequence[AnyFit]) -> list[AnyFit]:
@@ -97,10 +107,25 @@ def ranked(fits: Sequence[AnyFit]) -> list[AnyFit]:
 
 
 def ranking_text(fits: Sequence[Fitted]) -> str:
-    regression = bool(fits[0].terms)
-    rows = [["model", "status", "loglik", *map(str.upper, CRITERIA), *["residual MSE"] * regression]]
+    regression = any(fit.residual_mse is not None for fit in fits)
+    distances = list(STATISTICS) * any(fit.goodness for fit in fits)
+    rows = [
+        [
+            "model",
+            "status",
+            "loglik",
+            *map(str.upper, [*CRITERIA, *distances]),
+            *["residual MSE"] * regression,
+        ]
+    ]
     for fit in ranked(fits):
         values = [fit.loglik, *map(fit.criteria.get, CRITERIA)]
         shown = [number(None) if value is None else f"{value:.3f}" for value in values]
+        shown += [number(fit.goodness.get(name), 3) for name in distances]
         rows.append([fit.model, fit.status, *shown, *[number(fit.residual_mse)] * regression])
     return "Ranked by AIC\n\n" + aligned(rows, 2)
+
+
+def p_values_text(found: dict[str, float]) -> str:
+    listed = "   ".join(f"{title} {found[name]:.3g}" for name, title in STATISTICS.items())
+    return f"p-values from {found['refits']} bootstrap fits: {listed}"

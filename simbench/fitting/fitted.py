@@ -12,8 +12,9 @@ from simbench.errors import InputError
 from simbench.fitting import diagnostics
 from simbench.fitting.diagnostics import ChiSquareTest
 from simbench.fitting.inputs import Observations, require_finite, to_matrix
+from simbench.inference import procedure
 from simbench.models.base import Layout, Model, Settings
-from simbench.models.regression import Regression, coefficient_names
+from simbench.models.regression import Regression
 from simbench.models.spec import Domain
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ class Fitted:
 
     @property
     def n(self) -> int:
-        return len(self.data.y)
+        """The number of observations; with weights, their sum."""
+        return self.data.size
 
     @property
     def se(self) -> dict[str, float]:
@@ -69,9 +71,8 @@ class Fitted:
     def terms(self) -> dict[str, str]:
         """The design column of each regression coefficient."""
         x_terms, z_terms = self.data.x_terms, self.data.z_terms
-        return dict(
-            zip(coefficient_names(Layout(len(x_terms), len(z_terms))), x_terms + z_terms, strict=True)
-        )
+        names = self.family.coefficient_names(Layout(len(x_terms), len(z_terms)))
+        return dict(zip(names, x_terms + z_terms, strict=False))
 
     @cached_property
     def criteria(self) -> dict[str, float]:
@@ -97,26 +98,28 @@ class Fitted:
     def _law(self, X: Floats | None, Z: Floats | None) -> "Distribution":
         if self.status == "failed":
             raise InputError(f"The {self.model} fit failed, so there is no fitted distribution.")
-        if not isinstance(self.family, Regression) or X is None or Z is None:
-            return self.family.distribution(self.params, self.settings.options)
-        from simbench.distributions import GeneralizedNormal
+        return diagnostics.fitted_law(self.family, self.params, self.settings, X, Z)
 
-        beta, gamma = np.split(np.array([self.params[name] for name in self.terms]), [X.shape[1]])
-        s, log_sigma = self.family.shape_and_scale(self.params, self.settings.options, Z @ gamma)
-        return GeneralizedNormal(mu=X @ beta, sigma=np.exp(log_sigma), s=s)
+    def log_likelihood(self) -> float:
+        """At the estimates, from the fitted distribution."""
+        law, data = self.distribution(), self.data
+        terms = law.logpdf(data.y)
+        if data.upper is not None:
+            terms = np.where(data.upper == data.y, terms, diagnostics.log_between(law, data.y, data.upper))
+        return float(np.sum(terms if data.weights is None else terms * data.weights))
 
     def predict(self, data: Any = None, *, X: Any = None, Z: Any = None, level: float = 0.95) -> Prediction:
         """The mean and standard deviation of new observations, and a prediction interval.
 
         New rows come as a frame if the fit had formulas, else as X and Z; by default they are the fitted
-        rows. A regression's interval is widened for the variance of the estimated mean.
+        rows. The location-scale regressions widen the interval for the variance of the estimated mean.
         """
         tail = (1 - LEVEL.check("level", level)) / 2
         self._require_univariate("predict")
         X, Z = self._new_design(data, X, Z)
         law = self._law(X, Z)
         mean, variance, lower, upper = np.atleast_1d(law.mean(), law.var(), law.ppf(tail), law.isf(tail))
-        if X is not None:
+        if X is not None and isinstance(self.family, Regression):
             of_beta = np.nan_to_num(self.covariance[: X.shape[1], : X.shape[1]])
             widening = np.sqrt(1 + np.maximum(np.sum((X @ of_beta) * X, axis=1), 0) / variance)
             lower, upper = mean + widening * (lower - mean), mean + widening * (upper - mean)
@@ -151,32 +154,72 @@ class Fitted:
             raise InputError(f"{what} is for univariate models; use distribution() for {self.model!r}.")
 
     def quantile_residuals(self) -> Floats:
-        """Standard normal if the model holds, and finite however far out an observation lies."""
+        """Standard normal if the model holds, and finite however far out an observation lies.
+
+        A count or a censored row is an interval, and gets a seeded random point in it (Dunn and Smyth 1996).
+        """
         self._require_univariate("quantile_residuals")
-        return diagnostics.quantile_residuals(self.distribution(), self.data.y)
+        y = self.data.y
+        if self.family.counts:
+            return diagnostics.randomised_residuals(self.distribution(), y - 1, y)
+        if self.data.upper is not None:
+            return diagnostics.randomised_residuals(self.distribution(), y, self.data.upper)
+        return diagnostics.quantile_residuals(self.distribution(), y)
+
+    @cached_property
+    def goodness(self) -> dict[str, float]:
+        """The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling statistics, as "ks", "cvm" and "ad".
+
+        Empty for counts, censored or multivariate data, and weights that are not whole numbers.
+        """
+        data, model = self.data.repeated(), self.family
+        if data is None or data.upper is not None or model.counts or model.kind == "multivariate":
+            return {}
+        usable = self.status in ("ok", "boundary") and model.generates
+        return diagnostics.goodness(self._law(data.X, data.Z), data.y) if usable else {}
+
+    def goodness_test(self, bootstrap: int = 999) -> dict[str, float]:
+        """The p-values of `goodness`, from `bootstrap` samples of the fitted law, each fitted in turn.
+
+        Tables for known parameters would be far too lenient. "refits" counts the samples that gave a fit.
+        """
+        data = self.data.repeated()
+        if data is None or not self.goodness:
+            raise InputError(
+                "Goodness-of-fit p-values need a converged fit of a continuous law to complete, univariate data."
+            )
+        count = int(procedure.REFITS.check("bootstrap", bootstrap))
+        return diagnostics.goodness_test(self.family, data, self.params, self.settings, self.goodness, count)
+
+    @property
+    def _least_squares_data(self) -> Observations | None:
+        """The rows of a location-scale regression, whose mean is linear."""
+        return self.data.repeated() if isinstance(self.family, Regression) else None
 
     @property
     def residual_mse(self) -> float | None:
-        if self.data.X is None:
+        if (data := self._least_squares_data) is None or data.X is None:
             return None
-        beta = list(self.params.values())[: self.data.X.shape[1]]
-        return float(np.mean((self.data.y - self.data.X @ beta) ** 2))
+        beta = list(self.params.values())[: data.X.shape[1]]
+        return float(np.mean((data.y - data.X @ beta) ** 2))
 
     def breusch_pagan(self, studentised: bool = False) -> ChiSquareTest | None:
-        """None unless this is a regression with a covariate."""
-        if self.data.X is None or self.data.Z is None:
+        """None unless this is a location-scale regression with a covariate."""
+        if (data := self._least_squares_data) is None or data.X is None or data.Z is None:
             return None
-        return diagnostics.breusch_pagan(self.data.y, self.data.X, self.data.Z, studentised)
+        return diagnostics.breusch_pagan(data.y, data.X, data.Z, studentised)
 
     def constant_variance_test(self) -> ChiSquareTest | None:
         """The likelihood-ratio test; None unless this is a converged ML fit that nests a constant scale."""
         if (
             self.loglik is None
+            or (data := self._least_squares_data) is None
+            or self.settings.correction != "none"
             or self.status not in ("ok", "boundary")
             or self.settings.options.get("as_printed")
         ):
             return None
-        return diagnostics.constant_variance_test(self.family, self.data, self.settings, self.loglik)
+        return diagnostics.constant_variance_test(self.family, data, self.settings, self.loglik)
 
     @cached_property
     def tests(self) -> dict[str, ChiSquareTest]:

@@ -3,10 +3,10 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from formulaic.errors import DataMismatchWarning
 
 from simbench.arrays import Floats, Ints
 from simbench.errors import InputError, unknown
-from simbench.fitting.inputs import Observations, require_finite
+from simbench.fitting.inputs import MEAN, SCALE, Observations, require_finite
 
 _TYPES = {"float", "int", "str", "bool"}  # as in x.astype(float)
 
@@ -27,10 +27,12 @@ class Formulas:
     mean: Any
     scale: Any
     variables: tuple[str, ...]
+    further: tuple[Any, ...] = ()  # whose columns follow those of the scale
 
     def design(self, data: Any) -> tuple[Floats, Floats]:
         frame = to_frame(data, self.variables, None)
-        X, Z = (_matrix(spec, frame) for spec in (self.mean, self.scale))
+        X, *others = (_matrix(spec, frame) for spec in (self.mean, self.scale, *self.further))
+        Z = pd.concat(others, axis=1)
         for matrix in (X, Z):
             require_finite(matrix.to_numpy(float), list(matrix.columns), np.arange(1, len(frame) + 1))
         return X.to_numpy(float), Z.to_numpy(float)
@@ -52,17 +54,49 @@ def _explained(what: str) -> Iterator[None]:
         raise InputError(f"{what}: {(str(error) or repr(error)).splitlines()[0]}") from None
 
 
-def _parse(mean: str, scale: str | None) -> tuple[Any, Any, Any]:
-    """The response, the mean's terms and the scale's terms."""
-    with _explained(f"The mean formula {mean!r} cannot be read"):
-        location: Any = Formula(mean)
-    with _explained(f"The scale formula {scale!r} cannot be read"):
-        spread: Any = Formula(scale or "1")
-    if not hasattr(location, "lhs") or isinstance(location.lhs, tuple) or isinstance(location.rhs, tuple):
-        raise InputError(f"The mean formula needs one response and its terms, as in 'y ~ x', not {mean!r}.")
-    if not isinstance(spread, SimpleFormula):
-        raise InputError(f"The scale formula takes only terms, as in '~ x', not {scale!r}.")
-    return location.lhs, location.rhs, spread
+class Spelled(NamedTuple):
+    """The formulas of a fit, as the user wrote them."""
+
+    mean: str | None
+    scale: str | None = None
+    regress: tuple[str, ...] = ()  # each "parameter ~ terms"
+    column: str | None = None  # the response, without a mean formula
+    reserved: tuple[str, ...] = ()  # columns of events, ends and weights, which a dot does not stand for
+
+
+def _read(text: str, what: str, others: Sequence[str]) -> Any:
+    """A dot stands for every column that has no other use."""
+    with _explained(f"The {what} formula {text!r} cannot be read"):
+        return Formula(text, _context={"__formulaic_variables_available__": list(others)})
+
+
+def _parse(spelled: Spelled, columns: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+    """The response's formula, and the terms of MEAN, SCALE and each parameter that has some."""
+    mean, sides = spelled.mean, {}
+    free = [name for name in columns if name not in spelled.reserved]
+    if mean is None:
+        response = _read(f"0 + `{spelled.column}`", "response's", free)
+    else:
+        both = _read(mean, "mean", free)
+        if not hasattr(both, "lhs") or isinstance(both.lhs, tuple) or isinstance(both.rhs, tuple):
+            raise InputError(
+                f"The mean formula needs one response and its terms, as in 'y ~ x', not {mean!r}."
+            )
+        response, sides[MEAN] = both.lhs, both.rhs
+    free = [name for name in free if name not in _variables(response)]
+    others = {} if spelled.scale is None else {SCALE: spelled.scale}
+    for text in spelled.regress:
+        name, tilde, terms = (part.strip() for part in str(text).partition("~"))
+        if not (name.isidentifier() and tilde) or name in others:
+            raise InputError(
+                f"Each regress formula names another parameter, as in 'shape ~ x', not {text!r}."
+            )
+        others[name] = terms
+    for name, text in others.items():
+        sides[name] = _read(text or "1", name.strip("()"), free)
+        if not isinstance(sides[name], SimpleFormula):
+            raise InputError(f"The {name.strip('()')} formula takes only terms, as in '~ x', not {text!r}.")
+    return response, sides
 
 
 def _variables(*formulas: Any) -> tuple[str, ...]:
@@ -95,11 +129,16 @@ def _terms(matrix: Any) -> tuple[str, ...]:
 
 
 def columns_needed(mean: str, scale: str | None) -> tuple[str, ...]:
-    return _variables(*_parse(mean, scale))
+    return columns_used(Spelled(mean, scale), ())[1]
 
 
-def column_of(data: Any, name: str) -> Any:
-    """A column of a frame, an Arrow table, a structured array or a mapping."""
+def columns_used(spelled: Spelled, columns: Sequence[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those of the response, and all."""
+    response, sides = _parse(spelled, columns)
+    return _variables(response), _variables(response, *sides.values())
+
+
+def _column_names(data: Any) -> list[Any]:
     holders = (getattr(data, "column_names", None), getattr(data, "columns", None))
     names = next((list(found) for found in holders if found is not None), None)
     if names is None:
@@ -108,12 +147,20 @@ def column_of(data: Any, name: str) -> Any:
         )
     if not names:
         raise InputError(f"The data must be a data frame or a mapping of columns, not {type(data).__name__}.")
-    if name not in names:
+    return names
+
+
+def column_of(data: Any, name: str) -> Any:
+    """A column of a frame, an Arrow table, a structured array or a mapping."""
+    if name not in (names := _column_names(data)):
         raise unknown("column", name, map(str, names))
     return data[name]
 
 
-def to_frame(data: Any, variables: tuple[str, ...], rows: Ints | None) -> pd.DataFrame:
+def to_frame(
+    data: Any, variables: tuple[str, ...], rows: Ints | None, open_ended: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Dates become days since 1970. Only the `open_ended` columns may have gaps."""
     columns = {}
     for name in variables:
         column = column_of(data, name)
@@ -128,10 +175,16 @@ def to_frame(data: Any, variables: tuple[str, ...], rows: Ints | None) -> pd.Dat
             "The columns differ in length: " + ", ".join(f"{k!r} {len(v)}" for k, v in columns.items())
         )
     for name, column in columns.items():
-        if len(gaps := np.flatnonzero(column.isna())):
+        if name not in open_ended and len(gaps := np.flatnonzero(column.isna())):
             row = gaps[0] + 1 if rows is None else rows[gaps[0]]
             raise InputError(f"{name!r} is missing (NaN) in row {row}. Correct or remove it.")
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.dtype.kind == "m":
+            columns[name] = column / pd.Timedelta(days=1)
+        elif _holds_dates(column):
+            columns[name] = (pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(
+                days=1
+            )
+        elif isinstance(column.dtype, pd.CategoricalDtype):
             columns[name] = column.cat.remove_unused_categories()
         elif column.dtype.kind in "iu":  # a power of an integer column would overflow silently
             columns[name] = column.astype(float)
@@ -148,20 +201,42 @@ def _matrix(terms: Any, frame: pd.DataFrame) -> Any:
 
 
 def from_formulas(data: Any, mean: str, scale: str | None, rows: Ints | None = None) -> Observations:
-    parts = _parse(mean, scale)
-    frame = to_frame(data, _variables(*parts), rows)
-    y, X, Z = (_matrix(terms, frame) for terms in parts)
+    return observations_of(data, Spelled(mean, scale), rows)
+
+
+def observations_of(
+    data: Any, spelled: Spelled, rows: Ints | None = None, open_ended: bool = False
+) -> Observations:
+    """`regressed` lists the designs under the keys of `_parse`. With `open_ended` the response may be NaN."""
+    response, sides = _parse(spelled, list(map(str, _column_names(data))))
+    frame = to_frame(data, _variables(response, *sides.values()), rows, _variables(response) * open_ended)
+    y, designs = _matrix(response, frame), [_matrix(terms, frame) for terms in sides.values()]
     if y.shape[1] != 1 or any(kind.value == "categorical" for kind, _ in y.model_spec.encoder_state.values()):
-        raise InputError(f"The response of {mean!r} must be one numeric column.")
-    if not X.shape[1] or not Z.shape[1]:
-        raise InputError("The mean and the scale each need at least one term; 1 stands for a constant.")
+        raise InputError(f"The response of {spelled.mean or spelled.column!r} must be one numeric column.")
+    if not all(design.shape[1] for design in designs):
+        raise InputError("Each formula needs at least one term; 1 stands for a constant.")
+    X, *others = designs if len(designs) > 1 else [*designs, _matrix(Formula("1"), frame)]
+    variables = _variables(*sides.values())
+    dates = [name for name in variables if _holds_dates(column_of(data, name))]
+
+    def terms(matrix: Any) -> tuple[str, ...]:
+        return tuple(f"{term} (days since 1970)" if term in dates else term for term in _terms(matrix))
+
     return Observations(
         y.to_numpy(float)[:, 0],
         np.arange(1, len(frame) + 1) if rows is None else rows,
         str(y.columns[0]),
         X.to_numpy(float),
-        Z.to_numpy(float),
-        _terms(X),
-        _terms(Z),
-        Formulas(X.model_spec, Z.model_spec, _variables(*parts[1:])),
+        np.hstack([matrix.to_numpy(float) for matrix in others]),
+        terms(X),
+        sum(map(terms, others), ()),
+        Formulas(
+            X.model_spec, others[0].model_spec, variables, tuple(each.model_spec for each in others[1:])
+        ),
+        regressed=tuple((name, design.shape[1]) for name, design in zip(sides, designs, strict=True)),
     )
+
+
+def _holds_dates(column: Any) -> bool:
+    values = np.atleast_1d(column.to_numpy() if hasattr(column, "to_numpy") else column)
+    return pd.api.types.infer_dtype(values) in ("date", "datetime", "datetime64")

@@ -1,16 +1,18 @@
 """Turns users' arrays into one checked data set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from simbench.arrays import Floats, Ints
 from simbench.errors import InputError
+from simbench.inference.procedure import MOST_REPEATED_ROWS
 from simbench.kernels.regression.problem import DEPENDENT
 from simbench.models.base import Batch, Model, Settings
 
+MEAN, SCALE = "(mean)", "(scale)"  # designs whose parameter the model has yet to name
 _ROUNDING = 1e-14
 _LARGEST = 1e150  # variances are squares
 
@@ -36,12 +38,34 @@ class Observations:
     x_terms: tuple[str, ...] = ()
     z_terms: tuple[str, ...] = ()
     formulas: Encoding | None = None
+    upper: Floats | None = None  # with censoring; see `Batch`
+    weights: Floats | None = None
+    regressed: tuple[tuple[str, int], ...] = ()  # a family's regressed parameters, with their columns
 
     @property
     def batch(self) -> Batch:
-        y, X, Z = (None if a is None else np.array(a.T[None], order="C") for a in (self.y, self.X, self.Z))
+        parts = (self.y, self.X, self.Z, self.upper, self.weights)
+        y, *others = (None if a is None else np.array(a.T[None], order="C") for a in parts)
         assert y is not None
-        return Batch(y, X, Z)
+        return Batch(y, *others)
+
+    @property
+    def size(self) -> Any:
+        """The number of observations: of rows, or the sum of their weights."""
+        total = len(self.y) if self.weights is None else float(self.weights.sum())
+        return int(total) if total % 1 == 0 else total
+
+    def take(self, index: Ints) -> "Observations":
+        names = ("y", "rows", "X", "Z", "upper", "weights")
+        return replace(self, **{name: a[index] for name in names if (a := getattr(self, name)) is not None})
+
+    def repeated(self) -> "Observations | None":
+        """Without weights: each row as often as it occurs. None unless they are whole, and not too many."""
+        if self.weights is None:
+            return self
+        if np.any(self.weights % 1) or self.size > MOST_REPEATED_ROWS:
+            return None
+        return replace(self.take(np.repeat(np.arange(len(self.y)), self.weights.astype(int))), weights=None)
 
 
 def to_numbers(values: Any, name: str) -> Floats:
@@ -80,10 +104,10 @@ def from_arrays(model: Model, y: Any, X: Any = None, Z: Any = None, rows: Ints |
         wanted = "a matrix with a row per observation" if model.kind == "multivariate" else "one column"
         raise InputError(f"Model {model.name!r} needs {wanted}, but the data have shape {values.shape}.")
     rows = np.arange(1, len(values) + 1) if rows is None else rows
-    if model.kind != "regression":
-        if X is not None or Z is not None:
-            raise InputError(f"Model {model.name!r} is not a regression, so it takes no X or Z.")
+    if model.kind != "regression" and X is None and Z is None:
         return Observations(values, rows, response)
+    if model.kind == "multivariate":
+        raise InputError(f"Model {model.name!r} is not a regression, so it takes no X or Z.")
     (X, x_terms), (Z, z_terms) = to_matrix(X, "X", len(values)), to_matrix(Z, "Z", len(values))
     return Observations(values, rows, response, X, Z, x_terms, z_terms)
 
@@ -109,21 +133,32 @@ def check(model: Model, data: Observations, settings: Settings) -> None:
     """Refuse data for which the model has no estimate."""
     batch = data.batch
     columns = [data.response] if data.y.ndim == 1 else [f"column {j + 1}" for j in range(data.y.shape[1])]
-    require_finite(data.y, columns, data.rows)
-    if batch.n < (fewest := model.fewest_rows(batch.layout, settings)):
+    ends, rows = data.y, data.rows
+    if data.upper is not None:
+        if not np.any(data.upper < np.inf) or not np.any(data.y > -np.inf):
+            raise InputError(
+                "No event was observed: every row is censored on one side, so there is no estimate."
+            )
+        pairs = (data.y, data.upper), (data.upper, data.y)
+        ends, rows = np.concatenate([np.where(np.isinf(a), b, a) for a, b in pairs]), np.tile(rows, 2)
+    require_finite(ends, columns, rows)
+    if data.size < (fewest := model.fewest_rows(batch.layout, settings)):
         raise InputError(
-            f"Too few rows: model {model.name!r} needs at least {fewest} here, and has {batch.n}."
+            f"Too few rows: model {model.name!r} needs at least {fewest} here, and has {data.size:g}."
         )
-    for name, values in zip(columns, np.atleast_2d(data.y.T), strict=True):
-        if np.ptp(values) <= _ROUNDING * np.abs(values).max():
+    for name, values in zip(columns, np.atleast_2d(ends.T), strict=True):
+        if not model.counts and np.ptp(values) <= _ROUNDING * np.abs(values).max():
             raise InputError(
                 f"{name!r} is constant ({values[0]:g} in every row), so it has no scale to estimate."
             )
     if data.X is not None and data.Z is not None:
-        for part, matrix, terms in (("mean", data.X, data.x_terms), ("scale", data.Z, data.z_terms)):
-            require_finite(matrix, terms, data.rows)
-            require_full_rank(matrix, terms, f"The {part} design")
-        _require_residuals(data.y, data.X, data.response)
+        design, terms, first = np.hstack([data.X, data.Z]), data.x_terms + data.z_terms, 0
+        for part, width in data.regressed or (("mean", data.X.shape[1]), ("scale", data.Z.shape[1])):
+            own, first = slice(first, first + width), first + width
+            require_finite(design[:, own], terms[own], data.rows)
+            require_full_rank(design[:, own], terms[own], f"The {part} design")
+        if not data.regressed:
+            _require_residuals(data.y, data.X, data.response)
     model.check_data(batch, settings, data.rows)
 
 

@@ -1,6 +1,7 @@
 """What a model provides. Fits, studies and reports know models only through this interface."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -31,11 +32,22 @@ class Batch:
     """R data sets of n rows each, as C-contiguous arrays stored by column.
 
     y is (R, n), or (R, p, n) for multivariate data. Regressions have X (R, p, n) and Z (R, q, n).
+    With censoring an observation lies between y and `upper`, which are equal where it is exact and infinite
+    where they are open.
     """
 
     y: Floats
     X: Floats | None = None
     Z: Floats | None = None
+    upper: Floats | None = None
+    weights: Floats | None = None  # how often each row occurs
+
+    def take(self, index: Any) -> "Batch":
+        """Copies of the data sets at an array of indices."""
+        return self.mapped(lambda part: part[index])
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Batch":
+        return Batch(**{name: change(part) for name, part in vars(self).items() if part is not None})
 
     @property
     def count(self) -> int:
@@ -60,6 +72,9 @@ class Settings:
     fixed: Mapping[str, float] = field(default_factory=dict)
     start: Mapping[str, float] | None = None
     trace: Floats | None = None  # for `newton.new_search`, when a single fit shows its iterations
+    method: str = "ml"  # the criterion; only a model's general form takes another
+    correction: str = "none"  # of the bias, which `inference.procedure` applies
+    bootstrap: int = 199  # refits for a correction or an interval
 
 
 @dataclass
@@ -72,13 +87,21 @@ class Estimates:
     loglik: Floats  # (R,), NaN without a likelihood
     status: Ints  # (R,), codes of kernels.status
     iterations: Ints  # (R,)
+    messages: dict[int, str] = field(default_factory=dict)  # by row: why it failed
+    remarks: dict[int, str] = field(default_factory=dict)  # and what else to know of it
 
     @classmethod
     def blank(cls, names: tuple[str, ...], count: int) -> "Estimates":
         """Failed until a kernel says otherwise."""
         m = len(names)
-        missing = [np.full(shape, np.nan) for shape in [(count, m), (count, m, m), (count,)]]
-        return cls(names, *missing, np.full(count, FAILED), np.zeros(count, np.int64))  # type: ignore[call-arg]
+        estimate, covariance, loglik = (np.full(shape, np.nan) for shape in [(count, m), (count, m, m), (count,)])
+        return cls(names, estimate, covariance, loglik, np.full(count, FAILED), np.zeros(count, np.int64))
+
+    def fail(self, rows: np.ndarray, cause: str) -> None:
+        """Take back the estimates where `rows` is true."""
+        self.estimate[rows] = self.covariance[rows] = self.loglik[rows] = np.nan
+        self.status[rows] = FAILED
+        self.messages |= dict.fromkeys(np.flatnonzero(rows).tolist(), cause)
 
     def results(self, rows: slice = slice(None)) -> Results:
         """The arrays, for a kernel to fill."""
@@ -99,8 +122,17 @@ class Model:
     parameters: tuple[Parameter, ...] = ()
     data_options: tuple[Option, ...] = ()  # further keys of [data]
     options: tuple[Option, ...] = ()  # keys of an estimator
+    identity: tuple[str, ...] = ()  # the options that model = "same" takes from the generator
     generates = True
     has_likelihood = True
+    takes_weights = False  # else a row of weight k is repeated k times
+    counts = False  # whether its values are whole numbers
+    single_fit_options: Mapping[str, Any] = {}  # defaults where one data set is fitted, and time is no object
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it is a continuous law on the positive numbers, with or without a regression."""
+        return self.kind == "lifetime"
 
     # As a generator
 
@@ -114,6 +146,29 @@ class Model:
     def draw(self, values: Values, streams: Words, batch: Batch) -> None:
         """Fill `batch.y`, data set r from `streams[r]` alone. A regression's X and Z are filled already."""
         raise NotImplementedError
+
+    def check_law(self, values: Values, design: Batch | None) -> None:
+        """Refuse values at which the model is no distribution. `design` holds a regression's covariates."""
+
+    def quantiles(self, values: Values, batch: Batch) -> Floats:
+        """The quantile of each row's law, at the probability that `batch.y` holds."""
+        truth = self.truth(values)
+        if batch.X is None or batch.Z is None:
+            return self.distribution(truth, values).ppf(batch.y)
+        X, Z = (np.hstack(list(columns)).T for columns in (batch.X, batch.Z))
+        return self.row_distribution(truth, values, X, Z).ppf(batch.y.ravel()).reshape(batch.y.shape)
+
+    def values_at(self, params: Mapping[str, float], options: Values, layout: Layout) -> dict[str, Any]:
+        """The values that draw from a fit: the inverse of `truth`."""
+        values = {option.name: options.get(option.name, option.default) for option in self.data_options}
+        for parameter in self.parameters:
+            numbered = (f"{parameter.name}{j}" for j in itertools.count())
+            values[parameter.name] = (
+                [params[name] for name in itertools.takewhile(params.__contains__, numbered)]
+                if parameter.depth
+                else params[parameter.name]
+            )
+        return values
 
     def truth(self, values: Values) -> dict[str, float]:
         """The generator's parameters by estimate name: beta = [a, b] gives beta0 and beta1."""
@@ -132,21 +187,29 @@ class Model:
         """The model's parameters, in order."""
         return tuple(parameter.name for parameter in self.parameters)
 
+    def coefficient_names(self, layout: Layout) -> tuple[str, ...]:
+        """A regression's coefficients, in the order of the columns of X and then Z."""
+        return ()
+
     def check_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return resolve(self.options, given, "option", f"for model {self.name!r}")
 
     def check_fixed(self, fixed: Mapping[str, Any], layout: Layout, options: Values) -> dict[str, float]:
-        names, declared = self.names(layout), {parameter.name: parameter for parameter in self.parameters}
-        checked = {}
+        names, checked = self.names(layout), {}
         for name, value in fixed.items():
             if name not in names:
                 raise unknown("parameter", name, names, f"to hold fixed in model {self.name!r}")
-            checked[name] = (declared.get(name) or declared[name.rstrip("0123456789")]).domain.check(
-                name, value
-            )
+            checked[name] = self._declared(name).domain.check(name, value)
         if len(checked) == len(names):
             raise InputError(f"Every parameter of {self.name!r} is held fixed: nothing is left to estimate.")
         return checked
+
+    def _declared(self, name: str) -> Parameter:
+        declared = {parameter.name: parameter for parameter in self.parameters}
+        return declared.get(name) or declared[name.rstrip("0123456789")]
+
+    def check_estimable(self, settings: Settings) -> None:
+        """Refuse settings under which no data could be fitted soundly."""
 
     def fewest_rows(self, layout: Layout, settings: Settings) -> int:
         return len(self.names(layout)) - len(settings.fixed) + 1
@@ -184,11 +247,26 @@ class Model:
         """
         return {}
 
+    def censored_bound(
+        self, generator: "Model", values: Values, settings: Settings, design: Batch | None, exposure: Any
+    ) -> dict[str, float]:
+        """As `variance_bound`, for the censored likelihood; see `families.expectations.Exposure`."""
+        return {}
+
     # For a fit of users' data
 
     def distribution(self, params: Mapping[str, float], options: Values) -> "Distribution":
         """The frozen law at `truth(values)` or at a fit's parameters; `options` are those of either."""
         raise NotImplementedError
+
+    def row_distribution(
+        self, params: Mapping[str, float], options: Values, X: Floats, Z: Floats
+    ) -> "Distribution":
+        """A regression's law at each row of X and Z, which are n × columns."""
+        raise NotImplementedError
+
+    def check_estimate(self, params: Mapping[str, float], batch: Batch) -> None:
+        """Refuse a converged fit of one data set at which the model is no distribution."""
 
     def rival(self, settings: Settings) -> dict[str, str]:
         """Options for a wider search. A single fit tries them too, and says so if they do better."""

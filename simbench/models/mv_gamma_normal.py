@@ -58,6 +58,10 @@ class MultivariateGammaNormalModel(OrderModel):
     def layout(self, values: Values) -> Layout:
         return Layout(len(values["mu"]))
 
+    def values_at(self, params: Mapping[str, float], options: Values, layout: Layout) -> dict[str, Any]:
+        law: Any = self.distribution(params, options)
+        return {"mu": law.mu.tolist(), "sigma": law.sigma.tolist(), "order": params["order"]}
+
     def draw(self, values: Values, streams: Words, batch: Batch) -> None:
         mu, s = np.array(values["mu"], dtype=float), float(power_of(values["order"]))
         draw_rows(streams, mu, scatter_factor(values["sigma"], mu.size), s, batch.y, sampler_work())

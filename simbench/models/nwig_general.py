@@ -32,6 +32,7 @@ class GeneralMixture(NormalMixtureModel):
     parameters = (*NormalMixtureModel.parameters, Parameter("p", "weight of the first index", PROBABILITY))
     data_options = (_INDICES,)
     options = (_INDICES, _SPIKES)
+    identity = ("indices",)
 
     def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return _with_indices_checked(super().check_values(given))

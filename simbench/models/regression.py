@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simbench.arrays import Floats
 from simbench.models.base import Batch, Estimates, Kind, Layout, Model, Settings, Values
 from simbench.models.spec import Parameter
+
+if TYPE_CHECKING:
+    from simbench.distributions.base import Distribution
 
 COEFFICIENTS = (
     Parameter("beta", "coefficients of the mean, the intercept first", depth=1),
@@ -82,6 +86,19 @@ class Regression(Model):
 
     def names(self, layout: Layout) -> tuple[str, ...]:
         return coefficient_names(layout) + tuple(parameter.name for parameter in self.parameters[2:])
+
+    def coefficient_names(self, layout: Layout) -> tuple[str, ...]:
+        return coefficient_names(layout)
+
+    def row_distribution(
+        self, params: Mapping[str, float], options: Values, X: Floats, Z: Floats
+    ) -> "Distribution":
+        from simbench.distributions import GeneralizedNormal
+
+        names = coefficient_names(Layout(X.shape[1], Z.shape[1]))
+        beta, gamma = np.split(np.array([params[name] for name in names]), [X.shape[1]])
+        s, log_sigma = self.shape_and_scale(params, options, Z @ gamma)
+        return GeneralizedNormal(mu=X @ beta, sigma=np.exp(log_sigma), s=s)
 
     def shape_and_scale(
         self, params: Mapping[str, float], options: Values, z_gamma: Floats

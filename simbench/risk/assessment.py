@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Floats, Ints
-from simbench.errors import InputError, unknown
+from simbench.errors import InputError
 from simbench.fitting import display
 from simbench.fitting.api import fit_observations
+from simbench.fitting.comparison import shared_out
 from simbench.fitting.inputs import Observations, from_arrays, require_finite
 from simbench.fitting.result import Fit
 from simbench.inference import tail_risk
@@ -130,7 +131,7 @@ def assess(
     levels = list(dict.fromkeys(_TAIL.check("A level", level) for level in _listed(levels)))
     if not families or not levels:
         raise InputError("Give at least one model and one level.")
-    own_options = _shared_out(options or {}, families)
+    own_options = shared_out(options or {}, [[o.name for o in each.options] for each in families], "option")
     data = returns if isinstance(returns, Observations) else from_arrays(families[0], returns)
     require_finite(data.y, [data.response], data.rows)
     refuse_prices(data.y)
@@ -161,14 +162,6 @@ def _model(item: Any) -> Model:
     if model.kind != "sample":
         raise InputError(f"{model.name!r} is a {model.kind} model; risk needs one for a series of returns.")
     return model
-
-
-def _shared_out(options: Mapping[str, Any], models: list[Model]) -> list[dict[str, Any]]:
-    declared = [[option.name for option in model.options] for model in models]
-    for name in options:
-        if not any(name in names for names in declared):
-            raise unknown("option", name, sorted(set().union(*declared)), "for these models")
-    return [{name: options[name] for name in names if name in options} for names in declared]
 
 
 def _dates(returns: Any) -> Any:

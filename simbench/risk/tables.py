@@ -1,7 +1,6 @@
 """Assessments of one series as text and as CSV."""
 
 import csv
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from simbench.inference.tail_risk import label
 from simbench.risk.assessment import Assessment
 from simbench.risk.ranking import scores, with_baselines
 from simbench.risk.volatility import FEW_RETURNS, Volatility, clustering_pvalue
-from simbench.text import MISSING, aligned, number, printable
+from simbench.text import MISSING, aligned, number, printable, wrapped
 
 _MANY_TIES = 0.1  # as a share of the returns
 _CLUSTERED_BELOW = 0.01  # a p-value
@@ -43,13 +42,13 @@ def summary(results: Sequence[Assessment]) -> str:
         ranking = _fits_table(everything, losses.mean(axis=1))
     if window or first.filter:
         scope += " VaR and ES are the forecasts for the next period."
-    parts = [_wrapped(f"{printable(first.returns.response)}: {n} returns. {heading}"), ranking]
+    parts = [wrapped(f"{printable(first.returns.response)}: {n} returns. {heading}"), ranking]
     parts += [_filter_text(first.filter)] if first.filter else []
-    parts.append(_wrapped(scope))
+    parts.append(wrapped(scope))
     for level, loss in zip(first.risk, losses.T, strict=True):
         order = np.argsort(loss, kind="stable") if window else np.arange(loss.size)
         parts.append(_level_tables([everything[i] for i in order], level, loss[order]))
-    return Text("\n\n".join([*parts, _wrapped(_LEGEND)]))
+    return Text("\n\n".join([*parts, wrapped(_LEGEND)]))
 
 
 def notes(results: Sequence[Assessment]) -> list[str]:
@@ -74,7 +73,7 @@ def notes(results: Sequence[Assessment]) -> list[str]:
             "there, and only the exact p-value is reliable."
         )
     lines += _order_notes(results) + _volatility_notes(results[0])
-    return [_wrapped(f"Note: {line}", "  ") for line in lines]
+    return [wrapped(f"Note: {line}", "  ") for line in lines]
 
 
 def _order_notes(results: Sequence[Assessment]) -> list[str]:
@@ -126,10 +125,6 @@ def write_forecasts(results: Sequence[Assessment], path: Path, dates: Any = None
                 columns += [] if result.sigma is None else [result.sigma]
                 rows = zip(*(column[~np.isnan(var)].tolist() for column in columns), strict=True)
                 writer.writerows((result.fit.model, label(level), *row) for row in rows)
-
-
-def _wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 110, subsequent_indent=indent)
 
 
 def _fits_table(results: Sequence[Assessment], losses: Floats | None = None) -> str:

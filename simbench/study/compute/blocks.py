@@ -4,6 +4,8 @@ import copy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simbench.arrays import Floats
 from simbench.models.base import Batch
 
@@ -15,6 +17,19 @@ class RegressionData:
     y: Floats
     X: Floats
     Z: Floats
+
+
+@dataclass(frozen=True)
+class CensoredData:
+    """How censored data reach a user's estimator. `event` is true where y is the lifetime itself."""
+
+    y: Floats
+    event: np.ndarray
+
+
+@dataclass(frozen=True)
+class CensoredRegressionData(RegressionData, CensoredData):
+    pass
 
 
 @dataclass(frozen=True)
@@ -32,4 +47,8 @@ class Block:
                 raise self.content[index]
             return copy.deepcopy(self.content[index])
         y, X, Z = self.content.y[index].T.copy(), self.content.X, self.content.Z
-        return y if X is None or Z is None else RegressionData(y, X[index].T.copy(), Z[index].T.copy())
+        design = () if X is None or Z is None else (X[index].T.copy(), Z[index].T.copy())
+        if self.content.upper is None:
+            return RegressionData(y, *design) if design else y
+        event = self.content.upper[index] < np.inf
+        return CensoredRegressionData(y, event, *design) if design else CensoredData(y, event)

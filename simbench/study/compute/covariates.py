@@ -1,5 +1,6 @@
 """The design matrices of a simulated regression: an intercept, then drawn or given covariates."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from functools import cache, cached_property
@@ -13,18 +14,20 @@ from simbench.fitting.inputs import require_full_rank
 from simbench.kernels.covariates import draw_columns
 from simbench.kernels.streams import new_streams, uniform_rows
 from simbench.models.base import Batch, Layout
-from simbench.models.spec import POSITIVE, Option, resolve
+from simbench.models.spec import POSITIVE, Domain, Option, resolve
 from simbench.study.scenario.canonical import stream_key
 
 _YES_NO = (False, True)
+_CHANCE = Domain("a probability between 0 and 1", lambda value: 0 < value < 1)
 _DRAWN = (
-    Option("distribution", "the covariates' law", "uniform", ("uniform", "normal")),
+    Option("distribution", "the covariates' law", "uniform", ("uniform", "normal", "bernoulli")),
     Option("shared", "z repeats the columns of x", False, _YES_NO),
     Option("fixed", "one design serves all replicates", False, _YES_NO),
 )
 _LAWS = {
     "uniform": (Option("low", "lower end", -1.0), Option("high", "upper end", 1.0)),
     "normal": (Option("mean", "mean", 0.0), Option("sd", "standard deviation", 1.0, domain=POSITIVE)),
+    "bernoulli": (Option("p", "the probability of a 1", 0.5, domain=_CHANCE),),
 }
 _FROM_FILE = (Option("fixed", "use the first n rows; else draw rows with replacement", True, _YES_NO),)
 _QUADRATURE_BITS = 14
@@ -32,8 +35,22 @@ _QUADRATURE_BITS = 14
 
 class Covariates:
     def __init__(
-        self, given: Mapping[str, Any], table: Mapping[str, list[float]], layout: Layout, n: int, seed: int
+        self,
+        given: Mapping[str, Any],
+        table: Mapping[str, list[float]],
+        layout: Layout,
+        n: int,
+        seed: int,
+        regressed: Mapping[str, int] | None = None,
     ) -> None:
+        """With `regressed`, Z has an intercept and columns for each of its parameters after the first."""
+        self._names = [*(regressed or ["beta", "gamma"]), "the scale"]
+        self._z_columns: list[int] = []  # of those drawn, where more than one parameter has its part of Z
+        if len(widths := list((regressed or {}).values())[1:]) > 1:
+            for width in widths:
+                used = 0 if given.get("shared") or "file" in given else max(self._z_columns, default=0)
+                self._z_columns += [0, *range(used + 1, used + width)]
+            layout = Layout(layout.p, max(self._z_columns) + 1)
         self.layout, self.n = layout, n
         self._file: tuple[Floats, Floats] | None = None
         if "file" in given:
@@ -50,7 +67,7 @@ class Covariates:
         # Only what differs from the defaults, so that a new option leaves old studies' draws as they are.
         defaults = {
             o.name: o.default
-            for o in (_FROM_FILE if self._file else _DRAWN + _LAWS["uniform"] + _LAWS["normal"])
+            for o in (_FROM_FILE if self._file else itertools.chain(_DRAWN, *_LAWS.values()))
         }
         self.identity = {key: value for key, value in self.options.items() if value != defaults[key]}
         self._seed = seed
@@ -65,8 +82,8 @@ class Covariates:
             )
         used, matrices = self.n if self.options["fixed"] else rows, []
         for part, name, columns, width in (
-            ("mean", "beta", x, self.layout.p),
-            ("scale", "gamma", z, self.layout.q),
+            ("mean", self._names[0], x, self.layout.p),
+            ("scale", self._names[1], z, self.layout.q),
         ):
             if len(columns) + 1 != width:
                 raise InputError(
@@ -78,9 +95,13 @@ class Covariates:
 
     def draw(self, key: int, first: int, count: int) -> tuple[Floats, Floats]:
         if self.options["fixed"]:
-            X, Z = self._fixed
-            return np.repeat(X, count, axis=0), np.repeat(Z, count, axis=0)
-        return self._draw(key, first, count)
+            X, Z = (np.repeat(design, count, axis=0) for design in self._fixed)
+        else:
+            X, Z = self._draw(key, first, count)
+        return X, self._arranged(Z)
+
+    def _arranged(self, Z: Floats) -> Floats:
+        return np.ascontiguousarray(Z[:, self._z_columns]) if self._z_columns else Z
 
     @cached_property
     def _fixed(self) -> tuple[Floats, Floats]:
@@ -98,13 +119,21 @@ class Covariates:
             return X, Z
         X, Z = np.empty((count, self.layout.p, self.n)), np.empty((count, self.layout.q, self.n))
         draw_columns(streams, *self._law(), self.options["shared"], X, Z)
-        return X, Z
+        return self._discrete(X), self._discrete(Z)
+
+    def _discrete(self, design: Floats) -> Floats:
+        """Bernoulli covariates from uniform ones."""
+        if self.options["distribution"] == "bernoulli":
+            design[:, 1:] = design[:, 1:] < self.options["p"]
+        return design
 
     def _law(self) -> tuple[bool, float, float]:
         """Whether it is normal, and the shift and stretch of the standard variate."""
         options = self.options
         if options["distribution"] == "normal":
             return True, options["mean"], options["sd"]
+        if options["distribution"] == "bernoulli":
+            return False, 0.0, 1.0
         return False, options["low"], options["high"] - options["low"]
 
     def representative(self) -> Batch:
@@ -118,10 +147,10 @@ class Covariates:
             ones = np.ones((1, points.shape[1]))
             start = 0 if self.options["shared"] else p - 1
             X, Z = (
-                np.vstack([ones, points[: p - 1]])[None],
-                np.vstack([ones, points[start : start + q - 1]])[None],
+                self._discrete(np.vstack([ones, points[: p - 1]])[None]),
+                self._discrete(np.vstack([ones, points[start : start + q - 1]])[None]),
             )
-        return Batch(np.empty((1, X.shape[-1])), X, Z)
+        return Batch(np.empty((1, X.shape[-1])), X, self._arranged(Z))
 
 
 @cache

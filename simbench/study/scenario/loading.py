@@ -11,12 +11,14 @@ from typing import Any
 
 from simbench.data.encoding import decode_with_guess
 from simbench.errors import InputError, unknown
+from simbench.inference import procedure
 from simbench.inference.measures import MEASURES
-from simbench.models.registry import MODEL_NAMES, get_model
+from simbench.models.registry import MODEL_NAMES, get_model, is_family
 from simbench.study.scenario import schema
 from simbench.study.scenario.bundled import bundled_scenarios
-from simbench.study.scenario.canonical import spelled
+from simbench.study.scenario.canonical import digest, spelled
 from simbench.study.scenario.definition import SAME_MODEL, EstimatorSpec, Scenario, StopRule, check_name
+from simbench.study.scenario.live_objects import callable_ingredients
 from simbench.study.scenario.result_columns import COLUMNS
 from simbench.study.scenario.usercode import UserFunction, is_reference
 
@@ -181,11 +183,12 @@ def _model(name: Any, built_in: tuple[str, ...], functions: "_Functions") -> str
 
 
 def _estimator(table: schema.EstimatorTable, functions: "_Functions") -> EstimatorSpec:
-    name = table.name or (UserFunction.from_callable(table.model).name if callable(table.model) else None)
+    name = table.name or (table.model.name if is_family(table.model) else None)
+    name = name or (UserFunction.from_callable(table.model).name if callable(table.model) else None)
     model = _model(functions.refer(table.model, name), (*MODEL_NAMES, SAME_MODEL), functions)
     options = {key: _storable(key, value) for key, value in (table.model_extra or {}).items()}
     timeout = schema.take_timeout(options, functions.found.get(model))
-    declared = get_model(model).options if model in MODEL_NAMES else ()
+    declared = get_model(model).options + procedure.OPTIONS if model in MODEL_NAMES else ()
     defaults = {
         option.name: option.default
         for option in declared
@@ -215,7 +218,7 @@ def _read_covariates(data: dict[str, Any], swept: list[str], base: Path) -> dict
         _log.info("%s: %s", file, note)
     for name, column in frame.columns.items():
         if column.dtype.kind != "f":
-            raise InputError(f"The covariate {name!r} in {file} is text. Code it as numbers.")
+            raise InputError(f"The covariate {name!r} in {file} is text or a date. Code it as numbers.")
     return {name: column.tolist() for name, column in frame.columns.items()}
 
 
@@ -231,8 +234,18 @@ class _Functions:
             self.found[value] = UserFunction.from_file(value, self._base)
         if not callable(value):
             return value
-        function = UserFunction.from_callable(value)
-        reference = f"python:{role or function.name}"
+        function = _of_family(value) if is_family(value) else UserFunction.from_callable(value)
+        reference = f"python:{value.name if is_family(value) else role or function.name}"
         while self.found.setdefault(reference, function).callable is not value:
             reference += "'"
         return reference
+
+
+def _of_family(family: Any) -> UserFunction:
+    """Its traced formulas are stored as a file of their own, so `replay` needs no notebook."""
+    ingredients = {"the formula": digest(family.source(with_start=False))}
+    if family.start:
+        ingredients |= callable_ingredients(family.start)
+    return UserFunction(
+        "family", digest(ingredients), "family.py", family.source(), callable=family, ingredients=ingredients
+    )

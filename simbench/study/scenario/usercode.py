@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simbench import user_modules
 from simbench.errors import InputError, unknown
-from simbench.study.scenario import user_modules
 from simbench.study.scenario.canonical import digest
 from simbench.study.scenario.live_objects import callable_ingredients
 from simbench.study.scenario.source_slices import Slicer
-
-USER_ERRORS = (Exception, SystemExit)
-_LONGEST_MESSAGE = 500
+from simbench.user_modules import USER_ERRORS as USER_ERRORS
+from simbench.user_modules import is_reference as is_reference
+from simbench.user_modules import one_line as one_line
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,8 @@ class UserFunction:
 
     @classmethod
     def from_file(cls, reference: str, base: Path) -> "UserFunction":
-        from simbench.data import decode_text
-
         file, _, name = reference.rpartition(":")
-        path = base / file
-        if not path.is_file():
-            raise InputError(f"{reference!r} names the file {path}, which does not exist.")
-        source = decode_text(path.read_bytes(), file)
-        directory = path.resolve().parent
-        user_modules.forget_outdated(directory)
+        source, directory = user_modules.read_file(reference, base)
         found = file_ingredients(file, source, name, directory)
         return cls(name, digest(found), file, source, directory, ingredients=found)
 
@@ -59,20 +52,11 @@ class UserFunction:
                 f"The function {self.name!r} was passed from Python, so the results do not hold its code. "
                 "Call simbench.run with the same scenario, and use the study that it returns."
             )
-        module = self._module(self.file, self.source)
+        module = user_modules.run_file(self.file, self.source, self.directory)
         if not callable(function := getattr(module, self.name, None)):
             own = [name for name, value in vars(module).items() if inspect.isfunction(value)]
             raise unknown("function", self.name, own, f"in {self.file}")
         return function
-
-    def _module(self, file: str, source: str) -> Any:
-        try:
-            return user_modules.execute(file, source, self.directory)
-        except USER_ERRORS as error:
-            frames, filename = traceback.extract_tb(error.__traceback__), Path(file).name
-            lines = [frame.lineno for frame in frames if Path(frame.filename).name == filename]
-            where = f", line {lines[-1]}" if lines else ""
-            raise InputError(f"{file}{where} could not be run: {one_line(error)}") from None
 
     def edited_modules(self) -> list[str]:
         """The user's modules that this process would import in another form than the scenario found."""
@@ -127,15 +111,6 @@ def file_ingredients(file: str, source: str, name: str, directory: Path | None) 
     slicer = Slicer(user_modules.search_path(directory))
     slicer.add(f"the source file {file}", source, (name,))
     return slicer.digests()
-
-
-def is_reference(model: Any) -> bool:
-    return isinstance(model, str) and model.rpartition(":")[0].lower().endswith(".py")
-
-
-def one_line(error: BaseException) -> str:
-    text = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
-    return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
 
 
 def user_traceback(error: BaseException) -> str:

@@ -1,0 +1,1 @@
+"""A formula becomes a family: its kernels, sampler, starts, theory and frozen distribution."""
