@@ -1,7 +1,6 @@
 """Seeds the global random generators for users' code."""
 
 import random
-import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from importlib import import_module
 
 import numpy as np
 
-numba_random = import_module("numba._helperlib")  # seeds without compiling, and with more than 32 bits
+numba_random = import_module("numba._helperlib")  # the public way to seed would have to be compiled
 _in_use = threading.RLock()  # the generators of NumPy and Python belong to the whole process
 
 
@@ -22,8 +21,11 @@ def seed_global_generators(key: int, replicate: int) -> None:
     """Code that draws from `np.random` or `random` rather than its `rng` is then reproducible too."""
     np.random.seed([key & 0xFFFFFFFF, key >> 32, replicate & 0xFFFFFFFF, replicate >> 32])
     random.seed(key << 64 | replicate)
-    for number, state in enumerate(_jitted_generators(), 1):  # the number keeps all four streams apart
-        numba_random.rnd_seed(state, struct.pack("<QQI", key, replicate, number))
+    # Longer seeds would take five times as long. An odd step gives no two of a cell's replicates the same.
+    seed = (key + (key >> 32 | 1) * replicate) & 0xFFFFFFFF
+    of_numpy, of_python = _jitted_generators()
+    numba_random.rnd_seed(of_numpy, seed)
+    numba_random.rnd_seed(of_python, seed ^ 0x9E3779B9)
 
 
 @contextmanager

@@ -34,7 +34,8 @@ class UserEstimator(Estimator):
     def _fit_one(self, data: Any, replicate: int, trace: Floats | None) -> Outcome:
         seed_global_generators(self._key, replicate)
         rng = {"rng": np.random.default_rng([self._key, replicate])} if self._wants_rng else {}
-        return _read_result(self._function(data, **copy.deepcopy(self._keywords), **rng), replicate)
+        keywords = copy.deepcopy(self._keywords) if self._keywords else {}
+        return _read_result(self._function(data, **keywords, **rng), replicate)
 
 
 def _read_result(result: Any, replicate: int) -> Outcome:
@@ -60,7 +61,9 @@ def _read_result(result: Any, replicate: int) -> Outcome:
 
 def _read_pair(name: str, value: Any) -> tuple[float, float]:
     """An array of two is refused: it is more likely two coefficients than an estimate and its error."""
-    estimate, se = value if isinstance(value, tuple | list) and len(value) == 2 else (value, None)
+    estimate, se = value if isinstance(value, tuple | list) and len(value) == 2 else (value, math.nan)
+    if isinstance(estimate, float) and isinstance(se, float) and not se < 0:  # the usual case, at little cost
+        return estimate, se
     numbers = [np.asarray(math.nan if entry is None else entry) for entry in (estimate, se)]
     if any(entry.size != 1 or entry.dtype.kind not in "biuf" for entry in numbers):
         raise TypeError(f"{name!r} must be a number or a tuple (estimate, se), not {value!r:.60}")

@@ -4,16 +4,18 @@ A process without a supervisor makes the calls directly.
 """
 
 import math
+import mmap
 import struct
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from numba.core import event
 
 GENERATOR = -1  # in place of an estimator's position
-CRASHED, TIMED_OUT = "Crashed: ", "Timed out: "  # how the stored messages begin
+LOST = CRASHED, TIMED_OUT = "Crashed: ", "Timed out: "  # how the stored messages begin
 GENERATOR_CRASHED = CRASHED + "the generator"
 BEACON = struct.Struct("16sqqddd")
 _FIRST_CALL_ALLOWANCE = 10.0  # seconds, for the imports that a function makes when it first runs
@@ -66,7 +68,9 @@ class _Beacon(event.Listener):
 
     def clear(self) -> float:
         """Returns how long the call took."""
-        self._fields, self.memory[0] = (), 0
+        self._fields = ()
+        if memory := self.memory:
+            memory[0] = 0
         return time.monotonic() - self._since
 
     def on_start(self, _: event.Event) -> None:
@@ -85,9 +89,19 @@ class _Beacon(event.Listener):
 _beacon = _Beacon()
 
 
-def show_calls_in(memory: Any) -> None:
-    _beacon.memory = memory
-    event.register("numba:compiler_lock", _beacon)
+@contextmanager
+def calls_shown_in(file: str | Path) -> Iterator[None]:
+    """The file has the size of BEACON. It goes on showing a call in which this process dies."""
+    if _beacon.memory is not None:  # a run in another thread, or within a replicate
+        yield
+        return
+    with open(file, "r+b") as shared:
+        _beacon.memory = mmap.mmap(shared.fileno(), BEACON.size)
+    try:
+        with event.install_listener("numba:compiler_lock", _beacon):
+            yield
+    finally:
+        _beacon.memory = None
 
 
 def current_call(memory: Any) -> Call | None:

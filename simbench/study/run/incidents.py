@@ -20,7 +20,7 @@ _MOST_CRASHES = 20  # in a cell where they are the majority
 
 
 class Incidents:
-    def __init__(self, scenario: Scenario, folder: Path, tag: str) -> None:
+    def __init__(self, scenario: Scenario, folder: Path | None, tag: str) -> None:
         self._folder, self._tag = folder, tag
         self._cells = {cell.id: cell for cell in scenario.cells}
         self._names = [spec.name for spec in scenario.estimators]
@@ -30,7 +30,7 @@ class Incidents:
         self._fits, self._crashes = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self._warnings = Counter[tuple[str, str]]()
         self.hopeless: dict[tuple[str, str], str] = {}  # by cell and estimator, the cause
-        write_stalls(folder, tag, [])
+        self._note_stalls()
 
     def hear(self, notice: Notice) -> None:
         with self._lock:
@@ -52,8 +52,12 @@ class Incidents:
             elif notice.kind == "lost":
                 self._print("losses", f"{notice.text}. It counts as failed: {stall.place}.")
             if self._stalls != before:
-                with suppress(OSError):
-                    write_stalls(self._folder, self._tag, list(self._stalls.values()))
+                self._note_stalls()
+
+    def _note_stalls(self) -> None:
+        if self._folder:
+            with suppress(OSError):
+                write_stalls(self._folder, self._tag, list(self._stalls.values()))
 
     def _as_stall(self, call: Call) -> Stall:
         cell, position, replicate = call.place

@@ -150,13 +150,11 @@ def _serve(pipe: Any, file: str) -> None:
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # it may still print, outside the terminal's group
         os.setpgid(0, 0)
     current_process().daemon = False  # users' code may start processes
-    with open(file, "r+b") as shared:
-        watch.show_calls_in(mmap.mmap(shared.fileno(), watch.BEACON.size))
-    with suppress(OSError):  # Windows refuses while it is open
-        os.unlink(file)
     worker.show_compiling()
     gc.freeze()  # spares the exit a last sweep over all of Numba
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), watch.calls_shown_in(file):
+        with suppress(OSError):  # Windows refuses while it is open
+            os.unlink(file)
         pipe.send_bytes(b"ready")
         while True:
             pipe.send_bytes(_reply(pipe.recv_bytes()))

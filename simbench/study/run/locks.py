@@ -47,7 +47,7 @@ def active_runs(folder: Path) -> list[ActiveRun]:
     return []
 
 
-def _require_locks(folder: Path) -> None:
+def require_locks(folder: Path) -> None:
     try:
         with folder_lock(folder):
             pass
@@ -66,7 +66,7 @@ def _require_locks(folder: Path) -> None:
 def claim(folder: Path, shard: Shard) -> Iterator[Callable[[int], object]]:
     """Yields a function by which the run tells `status` its number of workers."""
     (folder / LOCKS).mkdir(parents=True, exist_ok=True)
-    _require_locks(folder)
+    require_locks(folder)
     lock, note = (
         FileLock(folder / LOCKS / f"{shard.tag}.lock", timeout=0),
         folder / LOCKS / f"{shard.tag}.workers",

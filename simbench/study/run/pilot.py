@@ -7,7 +7,7 @@ from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
 from simbench.study.compute.messages import split
 from simbench.study.compute.plan import CellPlan
-from simbench.study.compute.watch import CRASHED, TIMED_OUT
+from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.store.pace import ROW_OVERHEAD, StoredPace
 from simbench.study.store.reader import Store
@@ -97,7 +97,7 @@ def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, tuple[st
             return plans[position], outcome.names, computed.seconds
         message, _ = split(outcome.messages.get(replicate, ""))
         failures.append(outcome.tracebacks.get(replicate) or message)
-        if (lost := lost + (message or "").startswith((CRASHED, TIMED_OUT))) == _MOST_LOST:
+        if (lost := lost + (message or "").startswith(LOST)) == _MOST_LOST:
             break
     cause = failures[0] or plans[0].estimators[name].explain(0)
     raise InputError(

@@ -22,12 +22,13 @@ class WorkerDied(Exception):
 
 @dataclass(frozen=True)
 class Pool:
-    """Without supervision: in this process, or in joblib's workers."""
+    """In this process, or in joblib's workers."""
 
     workers: int
     in_process: bool = False
     sees_disk: bool = True
     deaths: tuple[type[BaseException], ...] = ()
+    link: Any = None  # a supervision.Link, where tasks can be supervised
 
     def map(self, function: Callable, arguments: Iterable[tuple]) -> Generator[Any, None, None]:
         """Results as they finish. `arguments` is consumed only a little ahead of the workers."""
@@ -59,7 +60,6 @@ class ExecutorPool(Pool):
 
     submit: Callable[..., Future]
     capacity: Callable[[], int]  # how many tasks to keep under way
-    link: Any  # a supervision.Link
     deadline: float = math.inf
 
     def map(self, function: Callable, arguments: Iterable[tuple]) -> Generator[Any, None, None]:

@@ -104,14 +104,12 @@ def find_cell(scenario: Scenario, wanted: Mapping[str, Any]) -> Cell:
 
 
 def _casualties(store: Store, cell: Cell) -> dict[watch.Place, str]:
-    found, lost = {}, (watch.CRASHED, watch.TIMED_OUT)
+    found = {}
     for position, spec in enumerate(store.scenario.estimators):
         for piece in store.pieces(cell.id, spec.name):
-            if any(cause.startswith(lost) for cause in piece.segment.causes):
-                for replicate, message in enumerate(store.messages(piece), piece.start):
-                    if message and message.startswith(lost):
-                        culprit = watch.GENERATOR if message.startswith(watch.GENERATOR_CRASHED) else position
-                        found[watch.Place(cell.id, culprit, replicate)] = message
+            for replicate, message in store.casualties(piece).items():
+                culprit = watch.GENERATOR if message.startswith(watch.GENERATOR_CRASHED) else position
+                found[watch.Place(cell.id, culprit, replicate)] = message
     return found
 
 

@@ -12,13 +12,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simbench.errors import InputError, RunError
+from simbench.errors import RunError
 from simbench.study.compute.plan import Widths, called_functions, check_cells
 from simbench.study.run import backends, supervision, worker
 from simbench.study.run.incidents import Incidents
 from simbench.study.run.locks import claim
 from simbench.study.run.pilot import BYTES_PER_ROW, Trial, run_trial, stored_pace
-from simbench.study.run.pools import IN_PROCESS, ExecutorPool, Pool, WorkerDied
+from simbench.study.run.placement import last_call_noted, needs_supervision
+from simbench.study.run.pools import IN_PROCESS, Pool, WorkerDied
 from simbench.study.run.preparation import adopt, others_active, remove_if_unused, require_space
 from simbench.study.run.progress import Progress
 from simbench.study.run.review import Review
@@ -78,22 +79,6 @@ def _require_space(folder: Path, chunks: list[Chunk], widths: Widths) -> None:
     require_space(folder, rows * BYTES_PER_ROW)
 
 
-def _with_scenario(job: Job, function: Callable, *arguments: Any) -> Any:
-    return function(worker.open_session(job).scenario, *arguments)
-
-
-def _needs_supervision(scenario: Scenario, options: RunOptions) -> bool:
-    """With jobs=1, functions passed from Python stay in the caller's process, with its state and debugger."""
-    functions = called_functions(scenario, scenario.cells)
-    if any(spec.timeout for spec in scenario.estimators):
-        return True
-    if options.jobs != 1 or options.backend != "loky" or not any(f.callable for f in functions):
-        return bool(functions)
-    with suppress(InputError):
-        return options.max_time is not None and bool(worker.pack(scenario))
-    return False
-
-
 class _Run:
     def __init__(
         self, review: Review, options: RunOptions, deadline: float, widths: Widths, stack: ExitStack
@@ -101,7 +86,9 @@ class _Run:
         self.review, self.store, self.scenario = review, review.store, review.scenario
         self.options, self.deadline, self.backlog = options, deadline, Backlog(options.shard)
         self.parts, self._widths, self._stack = self.store.folder / REPLICATES, widths, stack
-        self._supervised = _needs_supervision(self.scenario, options)
+        one_job = options.jobs == 1 and options.backend == "loky"
+        self._supervised = needs_supervision(self.store, options.shard.tag, one_job, deadline < math.inf)
+        self._calls_functions = bool(called_functions(self.scenario, self.scenario.cells))
         self._incidents = Incidents(self.scenario, self.store.folder, options.shard.tag)
         self._deaths: dict[object, int] = {}
         self._pool: Pool = IN_PROCESS
@@ -112,6 +99,8 @@ class _Run:
         options, began = self.options, time.monotonic()
         if self._supervised:
             self._open_pool()
+        elif self._calls_functions:
+            self._stack.enter_context(last_call_noted(self.store.folder, options.shard.tag))
         try:
             samples = choose_samples(self.store)
             self.store = self.review.settle(self._call(verify, samples) if samples else [])
@@ -156,18 +145,14 @@ class _Run:
             parts = self.parts if self._pool.sees_disk else None
             self._job = replace(self._job, scenario=worker.pack(self.scenario), parts=parts)
 
-    def _under_supervision(self, function: Callable) -> Callable:
-        assert isinstance(self._pool, ExecutorPool)
-        return partial(function, self._pool.link)
-
     def _call(self, function: Callable, *arguments: Any) -> Any:
         """`function(scenario, *arguments)`: here if that is safe, which compiles the kernels only once."""
         if not self._supervised:
             return function(self.scenario, *arguments)
-        task = (_with_scenario, self._job, function, *arguments)
+        task = (worker.with_scenario, self._job, function, *arguments)
         while True:
             try:
-                (result,) = self._pool.map(self._under_supervision(supervision.call), [task])
+                (result,) = self._pool.map(partial(supervision.call, self._pool.link), [task])
             except WorkerDied:
                 self._note_death("trial", "the trial of the first replicates")
             else:
@@ -175,7 +160,7 @@ class _Run:
 
     def _try(self) -> Trial | None:
         """None if time ran out. Users' estimators that have worked already are not tried again."""
-        cheap = not self._supervised and not called_functions(self.scenario, self.scenario.cells)
+        cheap = not self._supervised and not self._calls_functions
         proven = {} if cheap else stored_pace(self.store)
         names = [spec.name for spec in self.scenario.estimators if spec.name not in proven]
         try:
@@ -202,7 +187,7 @@ class _Run:
         """Round after round, until nothing is missing (True) or time is up. The parts say what is done."""
         cells = {cell.id: cell for cell in self.scenario.cells}
         writer = PartWriter(self.parts, self.scenario.seed, self.scenario.key_types, self._job.tag)
-        run_task = self._under_supervision(supervision.run_task) if self._supervised else worker.run_task
+        run_task = partial(supervision.run_task, self._pool.link) if self._supervised else worker.run_task
         while (chunks := self._hopeful(self.backlog.chunks(self.store))) and time.time() < self.deadline:
             _require_space(self.store.folder, chunks, self._widths)
             progress.expect(sum((c.stop - c.start) * len(c.estimators) for c in chunks), pacer.total(chunks))

@@ -25,6 +25,7 @@ from simbench.study.store.parquet_files import PartWriter
 GRACE_SECONDS = 3.0  # past the run's time limit, for a task to end by itself
 MOST_RETRIES = 3
 _POLL_SECONDS, _NOTICE_SECONDS = 0.05, 1.0
+_SUSPENDED_SECONDS = 2.0  # a poll takes this long only if a scheduler has suspended the job
 _IDLE_SECONDS = 20.0  # a Dask worker is not told that its client has been killed
 _STALL_FACTOR, _STALL_SECONDS, _FIRST_STALL_SECONDS = 20, 3.0, 30.0
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM")  # more often a person or a scheduler than the replicate
@@ -97,15 +98,18 @@ class _Supervisor:
         return result
 
     def _await(self, process: IsolatedProcess, link: Link, deadline: float) -> Any:
-        stalled, told = None, -math.inf
+        stalled, told, excused = None, -math.inf, dict[Place, float]()
         while True:
+            began = time.monotonic()
             answer, call = process.answer(_POLL_SECONDS), process.current_call()
+            if call and (gap := time.monotonic() - began) > _SUSPENDED_SECONDS:
+                excused[call.place] = excused.get(call.place, 0.0) + gap
             if stalled and not (call and call.place == stalled.place):
                 link.tell(Notice("ended", stalled))
                 stalled = None
             if answer:
                 return answer[0]
-            if call and call.seconds > call.limit:
+            if call and call.seconds - excused.get(call.place, 0.0) > call.limit:
                 self._lose(link, call, TIMED_OUT + "the estimator outlasted its timeout")
                 raise _Interrupted(call.place)
             over = link.abandoned() or time.time() > deadline + GRACE_SECONDS

@@ -4,15 +4,16 @@ That finds what no comparison of code can: an edited data file, or another versi
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simbench.arrays import Floats
 from simbench.kernels import status
 from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.plan import CellPlan
-from simbench.study.compute.watch import CRASHED, TIMED_OUT
+from simbench.study.compute.watch import TIMED_OUT
 from simbench.study.run.pilot import spread
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.store.manifest import Environment
@@ -20,7 +21,7 @@ from simbench.study.store.pace import StoredPace
 from simbench.study.store.reader import Piece, Store
 
 _CELLS, _PER_PIECE, _SECONDS = 5, 3, 1.0  # for each estimator; one replicate at least
-_REPEATS = 3
+_NEARBY, _REPEATS = 200, 3
 # As shares of an estimate's spread over the replicates. Optimisers magnify another CPU's rounding.
 _SAME_MACHINE, _OTHER_MACHINE = 1e-5, 1e-3
 _ROUNDING = 1e-12
@@ -79,37 +80,34 @@ def choose_samples(store: Store) -> list[Sample]:
 
 
 def _in_cell(store: Store, cell: Cell, pieces: list[Piece], tolerance: float) -> list[Sample]:
-    def lost(piece: Piece) -> bool:
-        return any(cause.startswith((CRASHED, TIMED_OUT)) for cause in piece.segment.causes)
-
-    pieces = [piece for piece in pieces if not lost(piece)] or pieces
+    pieces = [p for p in pieces if p.segment.statuses[status.FAILED] < p.stop - p.start] or pieces
     samples = {}
-    for piece, last in ((pieces[0], False), (pieces[-1], True)):
-        names, count = piece.segment.names, piece.stop - piece.start
-        table = store.rows([piece]).select(["parameter", "truth", "estimate", "se", "status", "message"])
-        nearby = table.slice(0, 200 * len(names))["estimate"].to_pylist()
-        spreads = {name: _spread_of(nearby[j :: len(names)]) for j, name in enumerate(names)}
-        for index in range(count)[-_PER_PIECE:] if last else range(count)[:_PER_PIECE]:
-            rows = table.slice(index * len(names), len(names)).to_pylist()
-            if not (rows[0]["message"] or "").startswith((CRASHED, TIMED_OUT)):
-                replicate, name = piece.start + index, piece.segment.estimator
-                samples[replicate] = Sample(cell, name, replicate, _as_fit(rows), spreads, tolerance)
+    first = replace(pieces[0], stop=min(pieces[0].stop, pieces[0].start + _NEARBY))
+    last = replace(pieces[-1], start=max(pieces[-1].start, pieces[-1].stop - _NEARBY))
+    for piece, chosen in ((first, slice(_PER_PIECE)), (last, slice(-_PER_PIECE, None))):
+        segment, lost = piece.segment, store.casualties(piece)
+        estimate, se, codes = zip(*(store.values(piece, j) for j in range(len(segment.names))), strict=True)
+        spreads = dict(zip(segment.names, map(_spread_of, estimate), strict=True))
+        for replicate in [r for r in range(piece.start, piece.stop) if r not in lost][chosen]:
+            row = replicate - piece.start
+            columns = ([own[row] for own in column] for column in (estimate, se))
+            stored = _as_fit(codes[0][row], segment.names, (*columns, segment.truth))
+            samples[replicate] = Sample(cell, segment.estimator, replicate, stored, spreads, tolerance)
     return list(samples.values())
 
 
-def _spread_of(estimates: list[float | None]) -> float:
-    values = np.array(estimates, float)
-    values = values[np.isfinite(values)]
+def _spread_of(estimates: Floats) -> float:
+    values = estimates[np.isfinite(estimates)]
     return float(np.median(np.abs(values - np.median(values)))) if len(values) > 2 else 0.0
 
 
-def _as_fit(rows: list[dict[str, Any]]) -> Fit:
+def _as_fit(code: int, names: Sequence[str], columns: tuple, message: str | None = None) -> Fit:
     numbers = {
-        (column, row["parameter"]): math.nan if row[column] is None else float(row[column])
-        for row in rows
-        for column in ("estimate", "se", "truth")
+        (column, name): float(value)
+        for column, values in zip(("estimate", "se", "truth"), columns, strict=True)
+        for name, value in zip(names, values, strict=True)
     }
-    return Fit(rows[0]["status"], numbers, rows[0]["message"])
+    return Fit(status.NAMES[code], numbers, message)
 
 
 def verify(scenario: Scenario, samples: list[Sample]) -> list[Mismatch]:
@@ -137,11 +135,8 @@ def verify(scenario: Scenario, samples: list[Sample]) -> list[Mismatch]:
 
 
 def _refitted(outcome: Outcome, truth: dict[str, float]) -> Fit:
-    shared = {"status": status.NAMES[outcome.status[0]], "message": outcome.messages.get(outcome.first)}
-    rows = zip(outcome.names, outcome.estimate[0], outcome.se[0], strict=True)
-    return _as_fit(
-        [shared | {"parameter": n, "estimate": e, "se": s, "truth": truth.get(n)} for n, e, s in rows]
-    )
+    columns = outcome.estimate[0], outcome.se[0], [truth.get(name, math.nan) for name in outcome.names]
+    return _as_fit(outcome.status[0], outcome.names, columns, outcome.messages.get(outcome.first))
 
 
 def _difference(sample: Sample, before: Fit, now: Fit) -> str | None:

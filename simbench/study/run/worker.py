@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -102,6 +103,10 @@ def open_session(job: Job, scenario: Scenario | None = None) -> _Session:
         writer = PartWriter(job.parts, scenario.seed, scenario.key_types, job.tag) if job.parts else None
         _local.session = _Session(job.token, scenario, writer)
     return _local.session
+
+
+def with_scenario(job: Job, function: Callable, *arguments: Any) -> Any:
+    return function(open_session(job).scenario, *arguments)
 
 
 def _require_unedited(scenario: Scenario) -> None:

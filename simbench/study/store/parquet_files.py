@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from simbench.kernels import status
 from simbench.study.compute import messages
 from simbench.study.compute.outcome import Outcome
-from simbench.study.compute.watch import CRASHED, TIMED_OUT
+from simbench.study.compute.watch import LOST
 from simbench.study.scenario import canonical
 from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES
 from simbench.study.store.arrow_columns import number_column, plain_column, repeated_column, text_column
@@ -67,7 +67,7 @@ class Result:
 def tally(outcome: Outcome) -> tuple[list[int], dict[str, int]]:
     statuses = np.bincount(outcome.status, minlength=len(status.NAMES)).tolist()
     causes, _ = count_messages(outcome.messages.values())
-    lost = {cause: count for cause, count in causes.items() if cause.startswith((CRASHED, TIMED_OUT))}
+    lost = {cause: count for cause, count in causes.items() if cause.startswith(LOST)}
     return statuses, dict(causes.most_common(_MOST_CAUSES)) | lost
 
 

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from simbench.arrays import Floats
 from simbench.errors import InputError
 from simbench.kernels import status
+from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import Scenario, describe
 from simbench.study.store import parquet_files
 from simbench.study.store.manifest import Manifest, require_readable
@@ -155,17 +156,21 @@ class Store:
                 continue
             index = piece.segment.names.index(parameter)
             truth, crlb = piece.segment.truth[index], piece.segment.crlb[index]
-            row, at = piece.first_row(index), piece.start
-            while at < piece.stop:
-                group, inside = divmod(row, GROUP_ROWS)
-                count = min(piece.stop - at, GROUP_ROWS - inside)
-                for target, source in zip((estimate, se, codes), self._group(piece.path, group), strict=True):
-                    target[at : at + count] = source[inside : inside + count]
-                row, at = row + count, at + count
+            for target, source in zip((estimate, se, codes), self.values(piece, index), strict=True):
+                target[piece.start : piece.stop] = source
         codes[np.isnan(estimate) & (codes >= status.OK) & (codes <= status.BOUNDARY)] = status.FAILED
         estimate[codes > status.BOUNDARY] = np.nan
         se[np.isnan(estimate) | np.isinf(se)] = np.nan
         return Fits(estimate, se, codes, truth, crlb)
+
+    def values(self, piece: Piece, parameter: int) -> list[np.ndarray]:
+        """The estimates, standard errors and status codes of the piece's replicates, as they are stored."""
+        first = piece.first_row(parameter)
+        stop, cuts = first + piece.stop - piece.start, []
+        for group in range(first // GROUP_ROWS, (stop - 1) // GROUP_ROWS + 1):
+            inside = slice(max(first - group * GROUP_ROWS, 0), stop - group * GROUP_ROWS)
+            cuts.append([array[inside] for array in self._group(piece.path, group)])
+        return [np.concatenate(column) for column in zip(*cuts, strict=True)]
 
     def _group(self, path: Path, group: int) -> tuple[np.ndarray, ...]:
         if (path, group) not in self._groups:
@@ -215,16 +220,25 @@ class Store:
 
     def messages(self, piece: Piece) -> list[str | None]:
         """One for each replicate."""
-        return self.rows([piece])["message"].to_pylist()[:: len(piece.segment.names)]
+        with pq.ParquetFile(piece.path) as file:
+            column = file.read(["message"], use_threads=False)["message"]
+        return column.slice(piece.first_row(0), piece.stop - piece.start).to_pylist()
+
+    def casualties(self, piece: Piece) -> dict[int, str]:
+        """The replicates that crashed or timed out, with their messages."""
+        if not any(cause.startswith(LOST) for cause in piece.segment.causes):
+            return {}
+        messages = enumerate(self.messages(piece), piece.start)
+        return {replicate: text for replicate, text in messages if text and text.startswith(LOST)}
 
     def _counted(self, piece: Piece) -> Segment:
         """The footer's counts include any doubled replicates; these do not."""
         segment = piece.segment
         if (piece.start, piece.stop) == (segment.start, segment.stop):
             return segment
-        words = Counter(self.rows([piece])["status"].to_pylist()[:: len(segment.names)])
+        statuses = np.bincount(self.values(piece, 0)[2], minlength=len(status.NAMES)).tolist()
         causes, warnings = parquet_files.count_messages(filter(None, self.messages(piece)))
-        return replace(segment, statuses=[words[n] for n in status.NAMES], causes=causes, warnings=warnings)
+        return replace(segment, statuses=statuses, causes=causes, warnings=warnings)
 
 
 class _Recipes:

@@ -39,7 +39,7 @@ def first(data):
 @pytest.fixture
 def in_process(monkeypatch):
     """Which rows stand does not depend on where the code runs, and a worker takes a second to start."""
-    monkeypatch.setattr(runner, "_needs_supervision", lambda *_: False)
+    monkeypatch.setattr(runner, "needs_supervision", lambda *_: False)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -14,6 +15,8 @@ import simbench
 from simbench.cli.main import app
 from simbench.errors import RunError
 from simbench.study.run import incidents, supervision, worker
+from simbench.study.run.placement import guarded_trial
+from simbench.study.scenario.loading import load_scenario
 from tests.support import COMMAND, alive, run, scenario, wait_until
 
 # The environment says what befalls which replicate, as "first value of its data: fate".
@@ -188,6 +191,30 @@ def test_deaths_outside_any_replicate_are_retried_a_few_times(file, tmp_path, mo
     monkeypatch.setattr(supervision, "MOST_RETRIES", 1)
     with pytest.raises(RunError, match="died 2 times in a row outside any replicate, last with exit code 7"):
         run(tmp_path / "study.toml", tmp_path / "out")
+
+
+def test_a_function_that_took_its_callers_process_down_is_supervised_next_time(tmp_path, caplog):
+    code = """
+import os
+from tests.support import scenario
+study = scenario(
+    data={"model": lambda rng, n, mu: rng.normal(mu, size=n), "mu": 0},
+    sweep={"n": [5]},
+    estimators=[{"name": "m", "model": lambda data: os._exit(4) if data[0] > 2 else {"mu": data[0]}}],
+)
+"""
+    program = f"{code}\nfrom tests.support import run; run(study, {str(tmp_path)!r})"
+    assert subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[3]).returncode == 4
+    exec(code, cell := {"__name__": "__main__"})
+    rows = run(cell["study"], tmp_path).replicates().to_pandas()
+    (replicate,) = rows.replicate[rows.status == "failed"]
+    assert len(rows) == 40 and f"within your code, in cell n=5, replicate {replicate}." in caplog.text
+
+
+def test_a_trial_outside_a_run_is_guarded_too(file, doom, caplog):
+    doom(("first", 0, "exit"))
+    assert guarded_trial(load_scenario(file), ["first"]).names == {"first": ("mu",)}
+    assert "counts as failed: estimator 'first' in cell n=5, replicate 0" in caplog.text
 
 
 def test_a_dead_parent_is_noticed_where_getppid_does_not_change(monkeypatch):
