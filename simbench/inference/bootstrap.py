@@ -34,7 +34,9 @@ def left_out(lost: int, count: int) -> str:
     return f"{lost} of {count} bootstrap refits gave no usable estimate, and were left out."
 
 
-def kaplan_meier(times: Floats, events: np.ndarray, weights: Floats | None = None) -> tuple[Floats, np.ndarray]:
+def kaplan_meier(
+    times: Floats, events: np.ndarray, weights: Floats | None = None
+) -> tuple[Floats, np.ndarray]:
     """The distinct times of the events, and the survival function from each on."""
     distinct, place = np.unique(times, return_inverse=True)
     weights = np.ones(len(times)) if weights is None else weights

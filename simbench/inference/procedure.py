@@ -29,7 +29,9 @@ def split_options(model: Model, given: Mapping[str, Any]) -> Settings:
     """Settings with the model's own options checked, and those that every model takes in their fields."""
     general = {option.name: option.check(given.get(option.name, option.default)) for option in OPTIONS}
     own = model.check_options({name: value for name, value in given.items() if name not in general})
-    return Settings(own, method=general["method"], correction=general["correction"], bootstrap=int(general["bootstrap"]))
+    return Settings(
+        own, method=general["method"], correction=general["correction"], bootstrap=int(general["bootstrap"])
+    )
 
 
 def adapted(model: Model, settings: Settings, regressed: Mapping[str, int], censored: bool) -> Model:

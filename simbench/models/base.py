@@ -94,7 +94,9 @@ class Estimates:
     def blank(cls, names: tuple[str, ...], count: int) -> "Estimates":
         """Failed until a kernel says otherwise."""
         m = len(names)
-        estimate, covariance, loglik = (np.full(shape, np.nan) for shape in [(count, m), (count, m, m), (count,)])
+        estimate, covariance, loglik = (
+            np.full(shape, np.nan) for shape in [(count, m), (count, m, m), (count,)]
+        )
         return cls(names, estimate, covariance, loglik, np.full(count, FAILED), np.zeros(count, np.int64))
 
     def fail(self, rows: np.ndarray, cause: str) -> None:
