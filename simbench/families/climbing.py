@@ -14,6 +14,7 @@ from simbench.kernels.newton import new_search
 from simbench.kernels.results import Results
 from simbench.kernels.status import BOUNDARY, FAILED
 
+_MOST_STEPS, _STEPS_WITH_A_KINK = 300, 30  # after the latter, `kinks` takes over
 _BETTER = 1e-5  # in log-likelihood: less is the same optimum, or the same ridge
 
 
@@ -56,6 +57,7 @@ class Slope:
     least: Floats  # (R, coefficients): their bounds, which are equal for a held one
     greatest: Floats
     criterion: int = LIKELIHOOD
+    kinked: bool = False
     keeps_scores: bool = False
 
     def _work(self, smoothed: bool) -> tuple[Problem, Work]:
@@ -69,14 +71,14 @@ class Slope:
         terms += [family.term("survival", varying)] if needs_tail and not by_quadrature else []
         survival = family.tails_address() if by_quadrature else terms[-1].address
         weighted = self.weights is not None
+        steps = _STEPS_WITH_A_KINK if self.kinked and not smoothed else _MOST_STEPS
         problem = Problem(
             terms[0].address,
             survival,
             by_quadrature,
             varying,
             self.criterion,
-            weighted,
-            self.owner,
+            weighted, steps, self.owner,
             self.column,
         )
         pages = n // LANES + 1 if self.upper is None else 2 * (n // LANES) + 4

@@ -23,6 +23,7 @@ from simbench.families.algebra.expression import (
     walk,
     where,
 )
+from simbench.families.algebra.gamma_ratios import with_gamma_ratios
 from simbench.families.algebra.listing import IMPORTS, function_source
 from simbench.families.domains import Interval
 
@@ -120,7 +121,7 @@ class Definition:
             log_sf = self._log_tails[1]
             before = where(self._is_least, 0, substitute(log_sf, self.x, self.x - 1))
             return stable.log_difference(before, log_sf)
-        return stable.logarithm(self.density)
+        return with_gamma_ratios(stable.logarithm(self.density))
 
     @cached_property
     def stable_ends(self) -> list[Node]:

@@ -88,6 +88,7 @@ class _Fitter:
             least,
             greatest,
             criterion,
+            self.kinked,
             keeps_scores=criterion != LIKELIHOOD or (self.kinked and not self.plain),
         )
 
@@ -167,11 +168,10 @@ class _Fitter:
         summit = self._climb(everything, start, unit, request.trace)
         if request.search == "local":
             return summit
-        thorough = request.search == "global"
-        rows = np.flatnonzero((thorough | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1))
+        rows = np.flatnonzero(((request.search == "global") | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1))
         if not rows.size:
             return summit
-        for region in [None] * (request.start is not None) + starts.regions(self.grid, thorough):
+        for region in [None] * (request.start is not None) + starts.regions(self.grid):
             summit.merge(rows, self._climb(rows, self._start(rows, region)[0], unit[rows]))
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):

@@ -117,9 +117,9 @@ def sample_quantiles(ordered: Floats, counts: np.ndarray | None = None) -> Float
     return left + (ranks - below) * (right - left)
 
 
-def regions(table: Grid, thorough: bool) -> list[np.ndarray]:
-    """Parts of the grid to start again from: both ends of each of its sides, and if `thorough` the rest."""
-    edges = [(0.8, 2.0), (0.3, 0.8), (0.0, 0.3)] if thorough else [(0.8, 2.0)]
+def regions(table: Grid) -> list[np.ndarray]:
+    """Parts of the grid to start again from: slices across each of its sides."""
+    edges = [(0.8, 2.0), (0.3, 0.8), (0.0, 0.3)]
     found = [
         (sign * place >= low) & (sign * place < high)
         for place in table.places.T

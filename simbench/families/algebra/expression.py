@@ -268,6 +268,8 @@ def apply(op: str, *args: Node, data: tuple = ()) -> Node:
     u = args[0]
     if op in _INCREASING and u.op == "number":
         return as_node(math.nan if op == "log" and u.data[0] < 0 else _INCREASING[op](u.data[0]))
+    if op == "exp" and factors(u)[0] == -math.inf and is_positive(product(factors(u)[1])):
+        return ZERO  # 0 to a positive power
     if op == "abs" and sign_of(u):
         return sign_of(u) * u
     if (op, u.op) == ("log", "exp"):

@@ -15,9 +15,8 @@ from simbench.kernels.vecmath import copy
 
 START, UNIT, LOWER, UPPER, STEP = range(5)  # rows of Data.coordinates
 
-_MOST_STEPS = 300
 _FLAT, _FLAT_STEPS = 1e-6, 4  # Newton's method needs two steps from this decrement, unless it is on a ridge
-_NEARLY_FLAT = 1e-3
+_NEARLY_FLAT, _CRAWLING_STEPS, _FAR = 1e-4, 25, 8.0  # along a curved ridge it only crawls, but gets far
 _WEAK, _NOT_DETERMINED = 30.0, 1e3  # standard errors, in the coordinates' units
 
 
@@ -61,8 +60,8 @@ def _climb(
     copy(coordinates[LOWER], search.lower)
     copy(coordinates[UPPER], search.upper)
     newton.reset(search)
-    newton.begin(search, newton.TOLERANCE, _MOST_STEPS)
-    fresh, flat, stalled = True, 0, 0
+    newton.begin(search, newton.TOLERANCE, problem.most_steps)
+    fresh, flat, crawling, stalled = True, 0, 0, 0
     while newton.running(search) and stalled < 8:
         before = state[VALUE]
         value = objective(problem, work, search.trial, pages, n, fresh, data.scores[r])
@@ -71,14 +70,17 @@ def _climb(
             value += 0.0 * (work.gradient[j] + work.hessian[j, j])  # NaN unless they are finite
         if not newton.accept(search, value):
             continue
+        travelled = 0.0
         for j in range(start.size):
-            search.gradient[j] = work.gradient[j]
+            search.gradient[j], travelled = work.gradient[j], max(travelled, abs(search.point[j] - start[j]) / unit[j])
             search.reach[j] = 1.5 * unit[j] + 0.5 * abs(search.point[j] - start[j])
             copy(work.hessian[j], search.hessian[j])
         newton.advance(search)
         flat = flat + 1 if state[DECREMENT] < _FLAT else 0
         stalled = stalled + 1 if before - value < 1e-9 else 0
-        if flat >= _FLAT_STEPS and _weakness(search, unit, covariance) > _WEAK:
+        crawling = crawling + 1 if state[DECREMENT] < _NEARLY_FLAT and travelled > _FAR else 0
+        weak = (flat >= _FLAT_STEPS or crawling >= _CRAWLING_STEPS) and _weakness(search, unit, covariance) > _WEAK
+        if weak or crawling >= _CRAWLING_STEPS:
             return BOUNDARY
     outcome = newton.outcome(search)
     if outcome == FAILED:
@@ -90,7 +92,7 @@ def _climb(
         copy(search.trial, search.point)
         return outcome
     if weakness > _WEAK:
-        return BOUNDARY if state[DECREMENT] < _NEARLY_FLAT else NOT_CONVERGED
+        return BOUNDARY if state[DECREMENT] < 10.0 * _NEARLY_FLAT else NOT_CONVERGED
     return OK if state[DECREMENT] < _FLAT else NOT_CONVERGED  # the objective's rounding ended the search
 
 

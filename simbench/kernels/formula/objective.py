@@ -28,6 +28,7 @@ class Problem(NamedTuple):
     varying: int  # bit j is set if parameter j is regressed
     criterion: int
     weighted: bool
+    most_steps: int
     owner: Ints  # each coefficient's parameter, in ascending order
     column: Ints  # and its column of the design; -1 for a parameter that is not regressed
 

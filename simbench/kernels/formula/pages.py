@@ -18,7 +18,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from simbench.arrays import Floats
 from simbench.kernels.jit import kernel
 
 LANES = 256
@@ -54,9 +53,17 @@ def output_rows(m: int) -> int:
     return (m + 1) * (m + 2) // 2
 
 
-@kernel(inline=True)
-def row(rows: Floats, number: int, count: int) -> Floats:
-    return rows[number * STRIDE : number * STRIDE + count]
+@_intrinsic
+def row(context: Any, rows: Any, number: Any, count: Any) -> Any:
+    """A view of the first `count` entries of a row. A kernel cannot return one, so this is no kernel."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = target.make_array(rows)(target, builder, values[0])
+        view.data = builder.gep(view.data, [builder.mul(values[1], values[1].type(STRIDE))])
+        view.nitems, view.shape = values[2], cgutils.pack_array(builder, [values[2]])
+        return view._getvalue()
+
+    return rows(rows, types.int64, types.int64), generate
 
 
 @kernel(inline=True)

@@ -38,10 +38,11 @@ _TOLERANCE = 1e-10  # for a panel's last Legendre coefficients; a smooth integra
 _EPSILON = 2.0**-52
 _NEGLIGIBLE = 1e-17
 _DEPTH = 700.0  # the march goes on until the density has fallen by e^this, in case it rises again
-_FARTHEST, _NEAREST = 1e150, 1e-150  # a formula may square x
+_FARTHEST, _NEAREST = 1e150, 1e-150  # a formula may square x,
+_LONGEST = 300.0  # or x over its scale
 _MOST_PANELS = 4000
 _TERMS_BEFORE_INTEGRAL, _SMOOTH = 1024, 2e-4
-_MOST_TERMS = 20_000_000
+_MOST_TERMS = 1_000_000
 _EXPREL_SERIES = tuple(1 / math.factorial(k + 1) for k in range(14))
 _ONES = np.ones(POINTS)
 
@@ -111,13 +112,14 @@ def _integrate(q: Quadrature, kind: int, start: float, stop: float, end: float, 
     if abs(end) < math.inf:
         reach = start - end
         nearest = max(math.sqrt(_EPSILON * abs(end) * abs(reach)), _NEAREST)
-        limit, last = math.log(abs(reach) / nearest), -math.log1p((start - stop) / reach)
+        limit, gone = math.log(abs(reach) / nearest), (start - stop) / reach
+        last = -math.log1p(-gone) if gone < 0.5 else math.log(reach / (stop - end))
         length = min(width / abs(reach), 1.0)
     else:
         reach = math.copysign(width, end)
         limit, last, length = math.log(_FARTHEST / width), math.log1p((stop - start) / reach), 1.0
     whole = stop == end
-    last = max(limit, 1.0) if whole else last
+    last = min(max(limit, 1.0), _LONGEST) if whole else last
     t, tolerance, refusals, spent = 0.0, _TOLERANCE, 0, False
     for _ in range(_MOST_PANELS):
         closing = whole and t < last - 1.0  # the last panel is short, since the remainder takes its slope
