@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib import font_manager
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.ticker import LogLocator, NullLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers serve grey print.
@@ -18,6 +21,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":") * 2
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0  # inches
+_FONT = "DejaVu Sans"  # comes with Matplotlib
+_BEYOND_THE_FONT = "汉漢あ한"  # simplified and traditional Chinese, Japanese and Korean
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -52,8 +57,36 @@ class NotebookFigure(Figure):
 @contextmanager
 def style() -> Iterator[None]:
     """Draw and save inside this; it also works as a decorator, `@style()`."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE | {"font.family": [_FONT, *_fallback_fonts()]}):
         yield
+
+
+@cache
+def _fallback_fonts() -> list[str]:
+    """Installed families that have the scripts which our font lacks, found by their glyphs and not by name."""
+    manager = font_manager.fontManager
+    # Matplotlib lists the fonts once, and so misses those that were installed after it.
+    for path in sorted(set(font_manager.findSystemFonts()) - {entry.fname for entry in manager.ttflist}):
+        with suppress(OSError, RuntimeError, ValueError):
+            manager.addfont(path)
+    usable = [
+        entry
+        for entry in manager.ttflist
+        if entry.style == "normal"
+        and entry.weight == 400
+        and "lastresort" not in entry.name.lower().replace(" ", "")
+    ]
+    usable.sort(key=lambda entry: ("Serif" in entry.name, "Mono" in entry.name, entry.name))
+    families, lacking = [], set(_BEYOND_THE_FONT)
+    for entry in usable:
+        with suppress(OSError, RuntimeError):
+            font = FT2Font(entry.fname)
+            if found := {character for character in lacking if font.get_char_index(ord(character))}:
+                families.append(entry.name)
+                lacking -= found
+        if not lacking:
+            break
+    return families
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -82,7 +115,7 @@ def rendered(figure: Figure) -> dict[str, bytes]:
     """The figure as PNG and as PDF, by file ending."""
     png, pdf, engine = BytesIO(), BytesIO(), figure.get_layout_engine()
     with warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes; the tables have it in full.
+        # A name in a script that no installed font has shows as boxes; the tables have it in full.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         if engine is not None:
             engine.execute(figure)

@@ -1,5 +1,6 @@
 """`simbench reproduce`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -23,8 +24,9 @@ def reproduce(
 
     index = pages.reproduce(paper, out, jobs)
     for each in papers:
-        print(f"{each.name}: values that agree with the paper")
-        for title, counts in pages.agreement(out, each).items():
-            print(f"  {title}\n      {counts}")
+        print(f"{each.name}: the published values")
+        for title, counted in pages.accounts(out, each).items():
+            print(f"  {title}: {counted}")
+            print(textwrap.fill(counted.why, 100, initial_indent=" " * 6, subsequent_indent=" " * 6))
         print()
     output.note(f"Index: {index}")

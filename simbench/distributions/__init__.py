@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from simbench.distributions.half_t import GHN, GHT, HalfT
     from simbench.distributions.mv_gamma_normal import MultivariateGammaNormal
     from simbench.distributions.nwig import NIG, NWIG, GeneralNWIG
+    from simbench.distributions.scale_estimate import scale_estimate_law
+    from simbench.distributions.weighted_inverse_gaussian import WeightedInverseGaussian
 
 __all__ = [
     "GHN",
@@ -24,6 +26,8 @@ __all__ = [
     "GeneralizedNormal",
     "HalfT",
     "MultivariateGammaNormal",
+    "WeightedInverseGaussian",
+    "scale_estimate_law",
 ]
 
 _HOMES = {
@@ -35,6 +39,8 @@ _HOMES = {
     "NIG": "nwig",
     "NWIG": "nwig",
     "GeneralNWIG": "nwig",
+    "WeightedInverseGaussian": "weighted_inverse_gaussian",
+    "scale_estimate_law": "scale_estimate",
     "GHN": "half_t",
     "HalfT": "half_t",
     "GHT": "half_t",

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from simbench.arrays import Floats, Words
 from simbench.distributions.gig import GIG
 from simbench.distributions.hyperbolic import HyperbolicDistribution, checked_omega
+from simbench.distributions.weighted_inverse_gaussian import WeightedInverseGaussian, checked_model
 from simbench.errors import InputError
 from simbench.kernels import hyperbolic
 from simbench.kernels.nwig import general_sample
@@ -147,10 +147,12 @@ class NWIG(NormalMixture):
     def __init__(
         self, model: int, alpha: ArrayLike, beta: ArrayLike, delta: ArrayLike, mu: ArrayLike
     ) -> None:
-        if isinstance(model, bool) or not isinstance(model, Integral) or not 1 <= model < len(MIXTURES):
-            raise InputError(f"model must be a whole number from 1 to 6, not {model!r}.")
-        super().__init__(MIXTURES[model], alpha, beta, delta, mu)
-        self.model: int = int(model)
+        self.model = checked_model(model)
+        super().__init__(MIXTURES[self.model], alpha, beta, delta, mu)
+
+    def mixing(self) -> WeightedInverseGaussian:
+        """The law of Z."""
+        return WeightedInverseGaussian(self.model, self.delta, self.gamma)
 
     def __repr__(self) -> str:
         return super().__repr__().replace("(", f"(model={self.model}, ", 1)

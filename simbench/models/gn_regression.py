@@ -8,7 +8,7 @@ import numpy as np
 
 from simbench.arrays import Floats, Words
 from simbench.kernels.newton import new_search
-from simbench.kernels.regression import gn, printed, shape
+from simbench.kernels.regression import gn, laplace_em, printed, shape
 from simbench.kernels.regression.problem import new_problem
 from simbench.kernels.regression.sampler import draw_batch
 from simbench.kernels.regression.simplex import new_vertex
@@ -31,6 +31,9 @@ _SEARCH = Option(
     "search", "climb to the nearest mode in s, or seek the others too", "local", ("local", "global")
 )
 _AS_PRINTED = Option("as_printed", "solve the paper's equations 10 and 17 as printed", False, (False, True))
+_ALGORITHM = Option(
+    "algorithm", "finish exactly by simplex pivots, or EM alone", "simplex", ("simplex", "em")
+)
 
 
 def estimate_gn(
@@ -53,6 +56,8 @@ def estimate_gn(
         work = new_problem(n, p, q), new_search(p + q + 1, settings.trace), new_vertex(n, p)
         if settings.options.get("as_printed"):
             printed.fit_batch(data.y, data.X, data.Z, link, s, free, data.start, *work, out.results())
+        elif settings.options.get("algorithm") == "em":
+            laplace_em.fit_batch(data.y, data.X, data.Z, link, data.start, *work[:2], out.results())
         else:
             gn.fit_batch(
                 data.y, data.X, data.Z, link, s, free, sample, thorough, data.start, *work, out.results()
@@ -108,7 +113,7 @@ class GNRegression(Regression):
     def __init__(self, name: str, title: str, s: float | None = None) -> None:
         self.name, self.title, self.s = name, title, s
         self.parameters = COEFFICIENTS if s else (*COEFFICIENTS, SHAPE)
-        self.options = (_LINK,) if s else (_LINK, _SEARCH, _AS_PRINTED)
+        self.options = {None: (_LINK, _SEARCH, _AS_PRINTED), 1.0: (_LINK, _ALGORITHM)}.get(s, (_LINK,))
 
     def shape_of(self, values: Values) -> float:
         return self.s or values["s"]
@@ -152,6 +157,8 @@ class GNRegression(Regression):
         return bound_from_information(matrix, (*coefficient_names(design.layout), "s"), fixed)
 
     def rival(self, settings: Settings) -> dict[str, str]:
+        if settings.options.get("algorithm") == "em":
+            return {"algorithm": "simplex"}
         local = not self.s and "s" not in settings.fixed and not settings.options["as_printed"]
         return {"search": "global"} if local and settings.options["search"] == "local" else {}
 

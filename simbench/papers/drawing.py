@@ -23,11 +23,14 @@ def line_figure(x: Floats, lines: Mapping[str, Floats], x_label: str, y_label: s
     return figure
 
 
-def fit_figure(fits: Sequence[Fit], *panels: Callable[[Axes, Sequence[Fit]], None]) -> Figure:
+def fit_figure(
+    fits: Sequence[Fit], *panels: Callable[[Axes, Sequence[Fit]], None], names: Sequence[str] = ()
+) -> Figure:
+    """With `names`, which are the paper's for the fits, each panel has a legend."""
     figure = new_figure(COLUMN_WIDTH if len(panels) == 1 else PAGE_WIDTH, 2.6)
     for axes, draw in zip(figure.subplots(1, len(panels), squeeze=False).flat, panels, strict=True):
         draw(axes, fits)
         axes.locator_params(nbins=6)
-    if len(fits) > 1:
-        figure.axes[0].legend(fontsize=7)
+        if names:
+            axes.legend(axes.get_legend_handles_labels()[0], names, fontsize=7)
     return figure

@@ -2,9 +2,12 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 from simbench.arrays import Floats
-from simbench.distributions import GammaNormal
+from simbench.distributions import GammaNormal, scale_estimate_law
+from simbench.models.base import Batch, Settings
+from simbench.models.registry import get_model
 from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import line_figure
 from simbench.papers.tables import OURS, PublishedTable, Value
@@ -15,6 +18,7 @@ _POINTS = (-3, -2, -1, 1, 2, 3)
 _HIGHEST_HAZARD = 4.0  # the uniform's has a pole
 _SAMPLE_SIZE, _SEED = 10, 2024
 _ORDERS = (-1, -4, 50, 4, 2, 1.5)
+_SCALE_ORDERS, _SCALE_N, _SCALE_REPLICATES = (1.5, 3, -1), 20, 4000
 
 
 def write(chapter: Chapter) -> None:
@@ -24,14 +28,21 @@ def write(chapter: Chapter) -> None:
         law = GammaNormal(order=float(order))
         ours |= {(order, f"F({x})"): Value(law.cdf(x)) for x in _POINTS}
         ours[order, "Q(1/4)"] = Value(law.ppf(0.25))
-    chapter.table("Table 1", table.beside("The cdf and the first quartile", {OURS: ours}))
+    sheet = table.beside(
+        "The cdf and the first quartile of the γ-order normal with μ = 0 and σ = 1", {OURS: ours}
+    )
+    chapter.table("Table 1", sheet, "The table is right to its four decimals.")
     caption = (
         "The cdf over x and the order, with the quantiles 0.05, 0.10, …, 0.95; the quartiles are heavier."
     )
     chapter.figure("Figure 1", _cdf_surface(), caption)
-    caption = f"The hazard rate over x and the order, cut off at {_HIGHEST_HAZARD:g}."
+    caption = (
+        f"The hazard rate over x and the order. It is left out above {_HIGHEST_HAZARD:g}, and where it is undefined: "
+        "the uniform's has a pole at x = 1 and no value beyond."
+    )
     chapter.figure("Figure 2", _surface("hazard", "Hazard", _HIGHEST_HAZARD), caption)
     _likelihood(chapter)
+    _scale_estimate(chapter)
     chapter.section(
         "Simulation", "The paper has none. This one sets its estimators beside their asymptotics:"
     )
@@ -49,28 +60,38 @@ def _depth(orders: Floats) -> int:
 
 
 def _surface(function: str, label: str, highest: float) -> Figure:
-    figure, x = new_figure(PAGE_WIDTH * 0.7, 4), np.linspace(-3, 3, 61)
+    figure, x = new_figure(PAGE_WIDTH * 0.75, 4), np.linspace(-3, 3, 121)
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
 
-    def heights(order: Floats | float) -> Floats:
-        return np.fmin(getattr(GammaNormal(order=order), function)(x), highest)
+    def heights(order: Floats | float, x: Floats = x) -> Floats:
+        values = getattr(GammaNormal(order=order), function)(x)
+        return np.where(values <= highest, values, np.nan)
 
     for orders in _order_ranges():
         colours = {"cmap": "viridis", "vmin": 0, "vmax": highest, "linewidth": 0, "antialiased": False}
-        axes.plot_surface(
+        surface = axes.plot_surface(
             *np.meshgrid(x, orders),
             heights(orders[:, None]),
-            rcount=30,
-            ccount=61,
+            rcount=len(orders),
+            ccount=len(x),
             rasterized=True,
             zorder=_depth(orders),
             **colours,
         )
+    fine = np.linspace(-3, 3, 1201)
     for colour, (order, name) in zip((COLOURS[1], COLOURS[3]), ((1, "uniform"), (2, "normal")), strict=True):
         axes.plot(
-            x, np.full_like(x, order), heights(order), color=colour, label=f"order {order}: {name}", zorder=2
+            fine,
+            np.full_like(fine, order),
+            heights(order, fine),
+            color=colour,
+            label=f"order {order}: {name}",
+            zorder=2,
         )
-    axes.set(xlabel="x", ylabel="order", zlabel=label, yticks=(-10, -5, 0, 5, 10))
+    axes.set(xlabel="x", ylabel="Order γ", yticks=(-10, -5, 0, 5, 10), zlim=(0, highest))
+    axes.zaxis.set_rotate_label(False)
+    axes.set_zlabel(label, rotation=90)
+    figure.colorbar(surface, ax=axes, label=label, shrink=0.55)
     axes.view_init(elev=28, azim=-125)
     axes.set_box_aspect(None, zoom=0.92)
     axes.legend(loc="upper left")
@@ -78,7 +99,7 @@ def _surface(function: str, label: str, highest: float) -> Figure:
 
 
 def _cdf_surface() -> Figure:
-    figure = _surface("cdf", "cdf", 1.0)
+    figure = _surface("cdf", "Probability", 1.0)
     for orders in _order_ranges():
         for twentieths in range(1, 20):
             level = np.full_like(orders, twentieths / 20)
@@ -95,6 +116,41 @@ def _cdf_surface() -> Figure:
     return figure
 
 
+def _order_text(order: float) -> str:
+    return f"order {order:g}".replace("-", "−")
+
+
+def _scale_estimate(chapter: Chapter) -> None:
+    chapter.section(
+        "The law of the scale estimate",
+        "With μ known, the estimate of σˢ has exactly the gamma law of equation 44. With μ estimated, equation 43 "
+        "approximates it, poorly at negative orders. The paper gives equation 43 for Chiodi's unbiased estimate, but "
+        "its mean is σˢ·(1 − s/2n): it is the law of the maximum likelihood estimate.",
+    )
+    figure, model = new_figure(PAGE_WIDTH, 4), get_model("gamma-normal")
+    panels = figure.subplots(2, len(_SCALE_ORDERS), sharex="col", sharey="col")
+    for column, order in zip(panels.T, _SCALE_ORDERS, strict=True):
+        law = GammaNormal(order=order)
+        batch = Batch(law.rvs((_SCALE_REPLICATES, _SCALE_N), random_state=_SEED))
+        for axes, known in zip(column, (True, False), strict=True):
+            settings = Settings(model.check_options({}), {"order": order} | ({"mu": 0.0} if known else {}))
+            powers = model.estimate(batch, settings).estimate[:, 1] ** law.s
+            gamma = scale_estimate_law(_SCALE_N, order, mu_known=known)
+            axes.hist(powers, 40, density=True, color="0.8")
+            grid = np.linspace(*gamma.ppf([1e-4, 1 - 1e-4]), 200)
+            axes.plot(grid, gamma.pdf(grid))
+            axes.set_title(f"{_order_text(order)}, μ {'known' if known else 'estimated'}")
+            distance = stats.ks_1samp(powers, gamma.cdf).statistic
+            axes.text(0.98, 0.95, f"D = {distance:.3f}", transform=axes.transAxes, ha="right", va="top")
+    figure.supxlabel("Maximum likelihood estimate of σˢ")
+    figure.supylabel("Density")
+    caption = (
+        f"Estimates from {_SCALE_REPLICATES:,} samples of {_SCALE_N}, and the gamma laws of equations 44 (above) and 43 "
+        f"(below). D is the Kolmogorov distance; by chance it stays below {stats.kstwo(_SCALE_REPLICATES).ppf(0.95):.3f} (95%)."
+    )
+    chapter.figure("Scale estimate", figure, caption)
+
+
 def _likelihood(chapter: Chapter) -> None:
     chapter.section(
         "Maximum likelihood",
@@ -105,15 +161,16 @@ def _likelihood(chapter: Chapter) -> None:
     mu = np.union1d(np.linspace(0, 5, 400), sample)  # the cusps lie at the observations
     objective, variance = {}, {}
     for order in _ORDERS:
-        s, label = order / (order - 1), f"order {order:g}"
+        s, label = order / (order - 1), _order_text(order)
         objective[label] = (np.abs(sample - mu[:, None]) ** s).sum(axis=1)
         variance[label] = (objective[label] / _SAMPLE_SIZE) ** (2 / s)
     for name, lines, label, caption in (
-        ("Figure 3", objective, "Σ|x − μ|^s", "The sum that the estimate of μ minimises."),
+        ("Figure 3", objective, r"$\sum_i |x_i - \mu|^s$", "The sum that the estimate of μ minimises."),
         ("Figure 4", variance, "Estimate of σ²", "The estimate of σ² for each μ."),
     ):
         figure = line_figure(mu, lines, "μ", label)
         (axes,) = figure.axes
+        axes.yaxis.label.set_parse_math(True)
         axes.plot(sample, np.zeros_like(sample), "|", color="black", markersize=10)
         axes.set_ylim(0, 2 * max(line.min() for line in lines.values()))
         axes.legend(fontsize=7, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -5,15 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simbench.arrays import Floats
 from simbench.data import DATASETS, read_table
 from simbench.fitting.api import fit
 from simbench.fitting.result import Fit
-from simbench.papers.drawing import line_figure
+from simbench.papers.drawing import draw_lines
+from simbench.plotting import COLUMN_WIDTH, new_figure
 
 DATASET = "martin_marietta"
+NUMBERING = (
+    "The paper's simulation numbers the coefficients from 1: its β1 and γ1 are the intercepts, our β0 and γ0."
+)
 
 
 def returns() -> tuple[Floats, Floats]:
@@ -37,10 +42,15 @@ def loglik_at(result: Fit, values: Mapping[str, float]) -> float:
     return float(other.distribution().logpdf(result.data.y).sum())
 
 
-def scatter_with_lines(x: Floats, y: Floats, fits: Mapping[str, Fit]) -> Figure:
+def draw_scatter(axes: Axes, x: Floats, y: Floats, fits: Mapping[str, Fit]) -> None:
     ends = np.array([x.min(), x.max()]) + np.array([-0.03, 0.03]) * np.ptp(x)
     lines = {name: mean_at(result, ends) for name, result in fits.items()}
-    figure = line_figure(ends, lines, "CRSP excess return", "Martin Marietta excess return")
-    figure.axes[0].plot(x, y, "o", color="0.45", markersize=2.5, markeredgewidth=0, zorder=1)
-    figure.axes[0].legend(fontsize=7, loc="upper left")
+    draw_lines(axes, ends, lines, "CRSP excess return", "Martin Marietta excess return")
+    axes.plot(x, y, "o", color="0.45", markersize=2.5, markeredgewidth=0, zorder=1)
+    axes.legend(fontsize=7, loc="upper left")
+
+
+def scatter_with_lines(x: Floats, y: Floats, fits: Mapping[str, Fit]) -> Figure:
+    figure = new_figure(COLUMN_WIDTH, 2.6)
+    draw_scatter(figure.subplots(), x, y, fits)
     return figure

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -9,16 +10,17 @@ from filelock import FileLock
 from joblib import Parallel, delayed
 
 from simbench.errors import InputError
+from simbench.papers.accounting import LEGEND, OUTCOMES, Account
 from simbench.papers.catalogue import PAPERS, Paper, choose_papers
 from simbench.report.files import Output, replacing
 from simbench.report.page import Block, Page, Section, table, text
-from simbench.report.sheet import listing
+from simbench.report.sheet import Sheet, listing
 from simbench.study.run.backends import available_cores, check_backend
 from simbench.study.run.locks import LOCKS
 from simbench.study.store.manifest import Environment
 
 INDEX, PAGE = "index.html", "report.html"
-_AGREEMENT = "agreement.json"
+_ACCOUNTS = "agreement.json"
 _log = logging.getLogger("simbench")
 
 
@@ -39,12 +41,23 @@ def reproduce(name: str | None, folder: Path, jobs: int | None = None) -> Path:
     return folder / INDEX
 
 
-def agreement(folder: Path, paper: Paper) -> dict[str, str]:
-    """How many values agree, by table. Empty if the paper is not in `folder`."""
+def accounts(folder: Path, paper: Paper) -> dict[str, Account]:
+    """What became of the published values, by table. Empty if this version has not written the paper there."""
     try:
-        return dict(json.loads((folder / paper.name / _AGREEMENT).read_bytes()))
-    except (FileNotFoundError, ValueError, TypeError):
+        stored = json.loads((folder / paper.name / _ACCOUNTS).read_bytes())
+        return {name: Account(**fields) for name, fields in stored.items()}
+    except (FileNotFoundError, ValueError, TypeError, AttributeError):
         return {}
+
+
+def agreement(folder: Path, paper: Paper) -> dict[str, str]:
+    """The counts of `accounts`, in words."""
+    return {name: str(counted) for name, counted in accounts(folder, paper).items()}
+
+
+def summary_sheet(by_table: dict[str, Account]) -> Sheet:
+    rows = [[name, *map(str, counted.counts), counted.why] for name, counted in by_table.items()]
+    return replace(listing("The published values", ["table", *OUTCOMES, "why"], rows), notes=[LEGEND])
 
 
 def _write_paper(paper: Paper, folder: Path) -> str:
@@ -67,27 +80,28 @@ def _write_paper(paper: Paper, folder: Path) -> str:
         lead = [
             text(f"{paper.credit}. Published values are theirs."),
             Block("link", "All papers", path=f"../{INDEX}"),
+            table(summary_sheet(chapter.accounts)),
         ]
         output.write(PAGE, Page(paper.title, lead, chapter.sections).html())
-        output.write(_AGREEMENT, json.dumps(chapter.agreement, indent=1))
+        stored = {name: counted._asdict() for name, counted in chapter.accounts.items()}
+        output.write(_ACCOUNTS, json.dumps(stored, indent=1))
     return paper.name
 
 
 def _index(folder: Path) -> Page:
     sections = []
     for paper in PAPERS.values():
-        if counts := agreement(folder, paper):
-            rows = [list(pair) for pair in counts.items()]
+        if by_table := accounts(folder, paper):
             blocks = [
                 Block("link", paper.title, path=f"{paper.name}/{PAGE}"),
                 text(f"{paper.credit}."),
-                table(listing("Agreement with the paper", ["table", "values that agree"], rows)),
+                table(replace(summary_sheet(by_table), notes=[])),
             ]
         else:
             blocks = [text("Not in this folder yet."), Block("command", f"simbench reproduce {paper.name}")]
         sections.append(Section(paper.name, blocks))
     lead = (
         "Each page has a paper's tables and figures, computed by simbench, with the published values beside "
-        "ours. Many differ. docs/departures.md in simbench's source gives the reasons."
+        "ours."
     )
-    return Page("Five papers, reproduced", [text(lead)], sections)
+    return Page("Five papers, reproduced", [text(lead), text(LEGEND)], sections)

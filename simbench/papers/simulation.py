@@ -1,10 +1,12 @@
 """Runs a paper's simulation from a bundled scenario, with further estimators beside its own."""
 
+import math
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
 from simbench.api import Study, run
+from simbench.inference.measures import Z_95
 from simbench.papers.chapter import Chapter
 from simbench.report.build import write_summary
 from simbench.report.comparison import comparison_sheet
@@ -31,6 +33,21 @@ def simulate(chapter: Chapter, scenario: dict[str, Any]) -> Study:
     study = run(scenario, folder, jobs=1, report=False, progress=False)
     write_summary(Output(folder), study.store, study.rows)
     return study
+
+
+def below_bound(study: Study, rows: list[Row]) -> str:
+    """A sentence on the published MSEs that no unbiased estimator could reach."""
+    published = read_published(study.store.scenario)
+    assert published is not None
+    bounded = [(row, published.find(row.cell, row.estimator, row.parameter)) for row in rows if row.crlb > 0]
+    below = [
+        (theirs.values["mse"].value + theirs.values["mse"].rounding)
+        * (1 + Z_95 * math.sqrt(2 / theirs.replicates))
+        < row.crlb
+        for row, theirs in bounded
+        if theirs
+    ]
+    return f"{sum(below)} of the {len(below)} published MSEs lie significantly below the Cramér-Rao bound."
 
 
 def beside_published(title: str, study: Study, rows: list[Row]) -> Sheet:

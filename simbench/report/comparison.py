@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from simbench.inference.measures import MEASURES, Z_95
 from simbench.report.layout import Layout, grouped, level_text, setting_text
@@ -11,50 +11,79 @@ from simbench.report.summary import Row
 from simbench.report.tables import measured_entry, nested
 from simbench.study.scenario.published import Published, PublishedRow
 
+UNDECIDED, PUBLISHED = "?", "published"
 RULE = (
     f"{AGREES} agrees with the published value within both Monte Carlo errors (95%) and its rounding; "
-    f"{DIFFERS} does not, as 1 in 20 would by chance. Our Monte Carlo standard errors are in parentheses."
+    f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} our Monte Carlo error is too large to tell. "
+    "Our Monte Carlo standard errors are in parentheses."
 )
 _BOUNDARY_NOTE = f"{AT_BOUNDARY} Some fits ended at a bound of the search, and means partly reflect it."
 _SPREADS = ("mse", "rmse", "emp_se", "model_se", "mad")
 _SHARES = ("coverage", "be_coverage", "power")
+_MEANS = ("bias", "mean_estimate")
+# Beyond these, not differing is no evidence of agreeing.
+_MOST_MCSE_RATIO, _MOST_SPREAD_RATIO, _MOST_MCSE_IN_MADS = 3.0, 2.0, 0.5
 
 
 @dataclass(frozen=True)
 class Tally:
     agreeing: int = 0
     compared: int = 0
+    undecided: int = 0  # of those compared
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.agreeing + other.agreeing, self.compared + other.compared)
+        return Tally(*(own + more for own, more in zip(astuple(self), astuple(other), strict=True)))
 
     def __str__(self) -> str:
-        return f"{self.agreeing:,} of {self.compared:,}"
+        return f"{self.agreeing:,} of {self.compared:,}" + f" ({self.undecided:,} undecided)" * (
+            self.undecided > 0
+        )
 
 
 def tally(sheet: Sheet) -> Tally:
     marks = "".join(entry.marks for line in sheet.lines for entry in line.entries)
-    return Tally(marks.count(AGREES), marks.count(AGREES) + marks.count(DIFFERS))
+    agreeing, differing, undecided = map(marks.count, (AGREES, DIFFERS, UNDECIDED))
+    return Tally(agreeing, agreeing + differing + undecided, undecided)
 
 
 def agrees(row: Row, measure: str, theirs: PublishedRow) -> bool | None:
-    """None if we have no value with an MCSE. Sources seldom give their own MCSE, so it is inferred."""
+    """None if we have no value with an MCSE, or one too rough to tell."""
+    return {AGREES: True, DIFFERS: False}.get(verdict(row, measure, theirs))
+
+
+def verdict(row: Row, measure: str, theirs: PublishedRow) -> str:
+    """The mark for our value; empty if we have none with an MCSE."""
     (value, mcse), printed = row.measured(measure), theirs.values[measure]
     if not (math.isfinite(value) and math.isfinite(mcse)):
-        return None
+        return ""
     nearest = min(max(value, printed.value - printed.rounding), printed.value + printed.rounding)
-    their_mcse = mcse * math.sqrt(row.usable / theirs.replicates)
+    their_mcse = _their_mcse(measure, theirs, nearest)
+    if measure in _SHARES and mcse == 0 and 0 <= nearest <= 1:  # all or none of few replicates proves little
+        mcse = math.sqrt(nearest * (1 - nearest) / row.usable)
+    as_ratio = their_mcse is None and measure in _SPREADS and value > 0 and nearest > 0
+    if their_mcse is None:
+        their_mcse = mcse * math.sqrt(row.usable / theirs.replicates)
+    allowed = Z_95 * math.hypot(mcse, their_mcse)
+    rough = mcse > _MOST_MCSE_RATIO * math.hypot(their_mcse, printed.rounding)
+    if as_ratio:  # else one wild estimate would give an MCSE wide enough to cover anything smaller
+        differs = abs(math.log(value) - math.log(nearest)) > allowed / value
+        rough |= allowed / value > math.log(_MOST_SPREAD_RATIO)
+    else:
+        differs = abs(value - nearest) > allowed
+        rough |= measure in _MEANS and mcse > _MOST_MCSE_IN_MADS * row.measured("mad")[0] > 0
+    return DIFFERS if differs else UNDECIDED if rough else AGREES
+
+
+def _their_mcse(measure: str, theirs: PublishedRow, nearest: float) -> float | None:
+    """Sources seldom give it, but it may follow from their other values."""
     if given := theirs.values.get(f"{measure}_mcse"):
-        their_mcse = given.value
-    elif measure == "bias" and (mse := theirs.values.get("mse")):
-        variance = mse.value + mse.rounding - printed.value * printed.value
-        their_mcse = math.sqrt(variance / theirs.replicates) if variance > 0 else their_mcse
-    elif measure in _SHARES and 0 <= nearest <= 1:
-        their_mcse = math.sqrt(nearest * (1 - nearest) / theirs.replicates)
-    elif measure in _SPREADS and value > 0 and nearest > 0:
-        # As a ratio: else one wild estimate would give an MCSE wide enough to agree with anything smaller.
-        return abs(math.log(value) - math.log(nearest)) <= Z_95 * math.hypot(mcse, their_mcse) / value
-    return abs(value - nearest) <= Z_95 * math.hypot(mcse, their_mcse)
+        return given.value
+    if measure in _MEANS and (mse := theirs.values.get("mse")) and (bias := theirs.values.get("bias")):
+        variance = mse.value + mse.rounding - bias.value * bias.value
+        return math.sqrt(variance / theirs.replicates) if variance > 0 else None
+    if measure in _SHARES and 0 <= nearest <= 1:
+        return math.sqrt(nearest * (1 - nearest) / theirs.replicates)
+    return None
 
 
 def covered(rows: list[Row], published: Published) -> list[Row]:
@@ -86,7 +115,7 @@ def comparison_sheet(
                 )
                 if theirs != last and any(entry.value for entry in theirs):
                     named = (members[0].cell, estimator, members[0].parameter) in published.rows
-                    source = f"published {estimator}" if named else "published"
+                    source = f"{PUBLISHED} {estimator}" if named else PUBLISHED
                     lines.append(Line((*labels, source), list(theirs)))
                 lines.append(Line((*labels, estimator), list(ours)))
                 last = theirs
@@ -96,7 +125,8 @@ def comparison_sheet(
             by_column, first = grouped(members, across), members[0]
             counts = [max((getattr(row, count) for row in by_column.get(c, [])), default="") for c in columns]
             shown = ("all" if key == "parameter" else level_text(first.at((key,))[0]) for key in down)
-            lines.append(Line((*shown, name, first.estimator), [Entry(str(each)) for each in counts]))
+            if any(counts):
+                lines.append(Line((*shown, name, first.estimator), [Entry(str(each)) for each in counts]))
     notes = [RULE, _BOUNDARY_NOTE] if any(row.n_boundary for row in rows) else [RULE]
     heads = [setting_text(across, levels) or "Value" for levels in columns]
     return Sheet(title, (*down, "measure", "source"), heads, lines, notes)
@@ -106,5 +136,4 @@ def _pair(row: Row, measure: str, published: Published) -> tuple[Entry, Entry]:
     theirs = published.find(row.cell, row.estimator, row.parameter)
     if theirs is None or measure not in theirs.values:
         return Entry(), measured_entry(row, measure)
-    mark = {True: AGREES, False: DIFFERS, None: ""}[agrees(row, measure, theirs)]
-    return Entry(theirs.values[measure].text), measured_entry(row, measure, mark)
+    return Entry(theirs.values[measure].text), measured_entry(row, measure, verdict(row, measure, theirs))
