@@ -60,25 +60,28 @@ def _depth(orders: Floats) -> int:
 
 
 def _surface(function: str, label: str, highest: float) -> Figure:
-    figure, x = new_figure(PAGE_WIDTH * 0.75, 4), np.linspace(-3, 3, 121)
+    figure, fine = new_figure(PAGE_WIDTH * 0.75, 4), np.linspace(-3, 3, 1201)
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
 
-    def heights(order: Floats | float, x: Floats = x) -> Floats:
+    def heights(order: Floats | float, x: Floats) -> Floats:
         values = getattr(GammaNormal(order=order), function)(x)
         return np.where(values <= highest, values, np.nan)
 
     for orders in _order_ranges():
+        # Each order's row ends where its heights do, which keeps the edge smooth.
+        ends = np.where(np.isnan(heights(orders[:, None], fine)), -3, fine).max(axis=1)
+        x = np.linspace(-3, ends, 121, axis=1)
         colours = {"cmap": "viridis", "vmin": 0, "vmax": highest, "linewidth": 0, "antialiased": False}
         surface = axes.plot_surface(
-            *np.meshgrid(x, orders),
-            heights(orders[:, None]),
-            rcount=len(orders),
-            ccount=len(x),
+            x,
+            np.broadcast_to(orders[:, None], x.shape),
+            heights(orders[:, None], x),
+            rstride=1,
+            cstride=1,
             rasterized=True,
             zorder=_depth(orders),
             **colours,
         )
-    fine = np.linspace(-3, 3, 1201)
     for colour, (order, name) in zip((COLOURS[1], COLOURS[3]), ((1, "uniform"), (2, "normal")), strict=True):
         axes.plot(
             fine,
@@ -124,7 +127,7 @@ def _scale_estimate(chapter: Chapter) -> None:
     chapter.section(
         "The law of the scale estimate",
         "With μ known, the estimate of σˢ has exactly the gamma law of equation 44. With μ estimated, equation 43 "
-        "approximates it, poorly at negative orders. The paper gives equation 43 for Chiodi's unbiased estimate, but "
+        "approximates it, less well at negative orders. The paper gives equation 43 for Chiodi's unbiased estimate, but "
         "its mean is σˢ·(1 − s/2n): it is the law of the maximum likelihood estimate.",
     )
     figure, model = new_figure(PAGE_WIDTH, 4), get_model("gamma-normal")
@@ -165,7 +168,7 @@ def _likelihood(chapter: Chapter) -> None:
         objective[label] = (np.abs(sample - mu[:, None]) ** s).sum(axis=1)
         variance[label] = (objective[label] / _SAMPLE_SIZE) ** (2 / s)
     for name, lines, label, caption in (
-        ("Figure 3", objective, r"$\sum_i |x_i - \mu|^s$", "The sum that the estimate of μ minimises."),
+        ("Figure 3", objective, r"$\Sigma\,|x_i - \mu|^s$", "The sum that the estimate of μ minimises."),
         ("Figure 4", variance, "Estimate of σ²", "The estimate of σ² for each μ."),
     ):
         figure = line_figure(mu, lines, "μ", label)

@@ -37,7 +37,7 @@ from simbench.study.scenario.published import Published, read_published
 
 _DATASET = "bladder_cancer"
 _LAWS = {"ghn": GHN, "half-t": HalfT, "ght": GHT}
-_NAMES = {"ghn": "GHN", "half-t": "Half-t", "ght": "GHT"}
+_NAMES = {"ghn": "GHN", "half-t": "half-t", "ght": "GHT"}
 _SYMBOLS = {"alpha": "α", "beta": "β", "eta": "η", "theta": "θ"}
 _CRITERIA = ("AIC", "BIC")
 _CASE_KEYS = ("alpha", "eta", "theta")

@@ -101,7 +101,7 @@ def _estimated_shape(chapter: Chapter) -> None:
     study = simulate(chapter, bundled("gn-estimated-shape", [thorough, _AS_PRINTED]))
     for number, ((s,), own) in enumerate(grouped(study.rows, ("s",)).items(), 5):
         why = (
-            "Neither the likelihood nor the printed equations estimate s as closely as published. "
+            "The printed equations give a few of the biases of γ at most, and no fit estimates s as closely as published. "
             + below_bound(study, [row for row in own if row.estimator == "ML"])
         )
         chapter.table(

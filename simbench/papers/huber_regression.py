@@ -70,7 +70,8 @@ def _simulation(chapter: Chapter) -> None:
             f"{outliers}, {scenario['replicates']} replicates"
         )
         why = (
-            "Most of JLSM-M is what half a Newton step from the true values gives. No reading that we tried gives JLSM-N."
+            "Half a Newton step from the true values gives most of JLSM-M, though not its bias of γ0. "
+            "No reading that we tried gives JLSM-N."
             if rate
             else f"No reading that we tried gives the published MSEs. For JLSM-N, {below_bound(study, own)}"
         )
@@ -115,7 +116,7 @@ def _readings(chapter: Chapter, readings: Readings, published: Published) -> Non
             (key for key in agreeing if key[0] == estimator and key[1] != _CLEAN), key=agreeing.__getitem__
         )
         chapter.add(
-            text(f"For {estimator} in Table 2 the closest is '{best[1]}' with '{best[2]}': {agreeing[best]}.")
+            text(f"For {estimator} in Table 2, at most {agreeing[best]} values agree ({best[1]}; {best[2]}).")
         )
     chapter.add(
         text("A reading that fits shows what could have produced the values, not what the authors ran.")

@@ -87,7 +87,10 @@ def write(chapter: Chapter) -> None:
 
 
 def _fit_figure(fit: Fit, name: str) -> Figure:
-    figure = fit_figure([fit], draw_histogram, draw_qq, names=[name])
+    figure = fit_figure([fit], draw_histogram, draw_qq)
+    figure.suptitle(name)
+    figure.axes[0].set_title("Histogram and fitted density")
+    figure.axes[1].set_title("Q-Q plot")
     figure.axes[0].set_xlabel("Weekly return, 100·log₁₀ of the price ratio")
     return figure
 

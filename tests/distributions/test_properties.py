@@ -18,6 +18,7 @@ from simbench.distributions import (
     GeneralizedNormal,
     GeneralNWIG,
     HalfT,
+    WeightedInverseGaussian,
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -32,6 +33,7 @@ LAWS = [
     HalfT(8, 9),
     GHT(2, 8, 12, beta=3),
     GIG(-0.7, 1.5, 0.8),
+    WeightedInverseGaussian(6, 1.7, 1.3),
     NIG(0.93, -0.24, 1.73, 0.56),
     *(NWIG(model, 1.3, -0.26, 1.7, 0.58) for model in (1, 4, 6)),
     GeneralNWIG((-3.5, 2.5), 1.3, -0.26, 1.7, 0.58, 0.4),

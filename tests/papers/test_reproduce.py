@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 import math
 import re
@@ -10,7 +11,8 @@ from typer.testing import CliRunner
 
 from simbench import InputError
 from simbench.cli.reproduce import reproduce as command
-from simbench.papers.reproduce import reproduce
+from simbench.papers.catalogue import PAPERS
+from simbench.papers.reproduce import accounts, reproduce
 from simbench.papers.tables import PublishedTable, Value
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/fits.json").read_text())
@@ -41,6 +43,11 @@ def table(folder, paper, number):
     return {tuple(line[:labels]): dict(zip(heads, line, strict=True)) for line in lines}
 
 
+def marks(folder, paper, number, source):
+    lines = [line for labels, line in table(folder, paper, number).items() if labels[-1] == source]
+    return "".join(text for line in lines for head, text in line.items() if head.endswith(" mark"))
+
+
 @pytest.mark.parametrize("paper", CONTENTS)
 def test_every_table_and_figure_is_there_and_indexed(folder, paper):
     for kind, count in zip(("table", "figure"), CONTENTS[paper], strict=True):
@@ -60,9 +67,8 @@ def test_real_data_tables_hold_the_reference_optima(folder):
 
 
 def test_what_the_papers_have_right_agrees(folder):
-    for paper, number, count in (("gamma-order", 1, 105), ("nwig-risk", 7, 21)):
-        text = (folder / paper / f"tables/table-{number}.csv").read_text(encoding="utf-8")
-        assert (text.count("✓"), text.count("✗")) == (count, 0)
+    assert accounts(folder, PAPERS["gamma-order"])["Table 1"].counts == (105, 0, 0, 0)
+    assert marks(folder, "nwig-risk", 7, "from the published counts") == "✓" * 21
     assert table(folder, "ght", 3)["log-likelihood", "ours"]["half-t mark"] == "✓"
 
 
@@ -100,6 +106,51 @@ def test_the_printed_estimators_show_their_bias_beside_the_correct_ones(folder, 
 def test_marks_without_a_simulation(value, mark):
     sheet = PublishedTable.read("ght-3").beside("", {"ours": {("alpha", "ghn"): value}})
     assert sheet.lines[1].entries[0].marks == mark
+
+
+def test_the_papers_own_formulas_give_their_values(folder):
+    for paper, number, count in (
+        ("nwig-risk", 1, 1),
+        ("nwig-risk", 4, 18),
+        ("nwig-risk", 5, 18),
+        ("ght", 2, 6),
+        ("ght", 3, 6),
+        ("gn-regression", 7, 5),
+    ):
+        assert marks(folder, paper, number, "by the paper's formula") == "✓" * count
+    assert marks(folder, "nwig-risk", 6, "by the paper's formula").count("✓") == 15
+    assert marks(folder, "nwig-risk", 4, "at the published estimates") == "✗" * 18
+
+
+def test_the_laplace_column_is_read_in_the_appendixs_link(folder):
+    loglik = table(folder, "gn-regression", 7)["log-likelihood", "at the published estimates"]
+    assert float(loglik["laplace-regression"]) == pytest.approx(35.81, abs=0.005)
+
+
+def test_the_two_further_weeks_cost_the_same_in_every_model(folder):
+    assert marks(folder, "nwig-risk", 3, "at the published estimates, 702 weeks") == "✓" * 9 + "✗"
+
+
+def test_the_outliers_tilt_the_normal_line_and_not_hubers(folder):
+    lines = table(folder, "huber-regression", 3)
+    with_them, without = lines["beta1", "ours"], lines["beta1", "without outliers"]
+    assert float(with_them["JLSM-N"]) < 0.2 < 1 < float(without["JLSM-N"])
+    assert float(with_them["JLSM-M"]) == pytest.approx(float(without["JLSM-M"]), rel=0.2)
+
+
+@pytest.mark.parametrize("paper", CONTENTS)
+def test_every_published_value_is_counted_once_with_a_reason(folder, paper):
+    index = html.unescape((folder / "index.html").read_text(encoding="utf-8"))
+    for name, counted in accounts(folder, PAPERS[paper]).items():
+        assert counted.why and counted.why in index
+        if name.startswith("Table"):
+            lines = table(folder, paper, name.split()[1])
+            published = [
+                list(line.values())[len(k) :] for k, line in lines.items() if k[-1].startswith("published")
+            ]
+            assert sum(counted.counts) == sum(bool(text) for line in published for text in line)
+    assert "departures.md" not in index
+    assert not any("U+" in path.read_text() for path in (folder / paper / "tables").glob("*.tex"))
 
 
 def test_the_command_writes_one_paper(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from simbench import InputError
 from simbench.inference.measures import measure
-from simbench.report.comparison import agrees
+from simbench.report.comparison import agrees, verdict
 from simbench.study.scenario.bundled import bundled_scenarios
 from simbench.study.scenario.loading import load_scenario
 from simbench.study.scenario.published import Printed, PublishedRow, read_published
@@ -79,6 +79,24 @@ def test_agreement_allows_for_both_errors_and_for_rounding(row):
 
 def test_one_wild_estimate_does_not_agree_with_a_small_mse(row):
     assert not agrees(row(mse=(1e6, 0.99e6)), "mse", printed(mse="0.1"))
+
+
+def test_an_error_too_large_to_tell_is_no_agreement(row):
+    wild = row(bias=(9.0, 9.0), mad=(0.18, 0.03))
+    assert verdict(wild, "bias", printed(100, bias="0.0076", mse="0.1231")) == "?"
+    assert verdict(wild, "bias", printed(100, bias="0.0076")) == "?"
+    assert agrees(wild, "bias", printed(100, bias="0.0076")) is None
+    assert verdict(row(bias=(90.0, 9.0)), "bias", printed(100, bias="0.0076", mse="0.1231")) == "✗"
+    assert verdict(row(mse=(0.3, 0.25)), "mse", printed(mse="0.1")) == "?"
+    assert (
+        verdict(row(bias=(0.02, 0.03), mad=(0.2, 0.03)), "bias", printed(100, bias="0.0076", mse="0.1231"))
+        == "✓"
+    )
+
+
+def test_full_coverage_in_ten_replicates_decides_nothing(row):
+    few = replace(row(coverage=(1.0, 0.0)), n_ok=10)
+    assert verdict(few, "coverage", printed(coverage="0.950")) == "?"
 
 
 @pytest.mark.parametrize("name", ["bias", "mse", "coverage"])
