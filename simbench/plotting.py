@@ -63,7 +63,7 @@ def style() -> Iterator[None]:
 
 @cache
 def _fallback_fonts() -> list[str]:
-    """Installed families that have the scripts which our font lacks, found by their glyphs and not by name."""
+    """Installed families with the scripts that our font lacks, found by their glyphs and not by name."""
     manager = font_manager.fontManager
     # Matplotlib lists the fonts once, and so misses those that were installed after it.
     for path in sorted(set(font_manager.findSystemFonts()) - {entry.fname for entry in manager.ttflist}):

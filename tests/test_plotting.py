@@ -36,7 +36,7 @@ def installed(tmp_path, monkeypatch):
 def test_a_name_in_another_script_takes_an_installed_font():
     with plotting.style():
         figure = plotting.new_figure(2, 2)
-        figure.suptitle("ML 漢")
+        figure.subplots().set_title("ML 漢")
     pdf = plotting.rendered(figure)["pdf"]
     assert b"Triangle" in pdf
     assert b"DejaVuSans" in pdf

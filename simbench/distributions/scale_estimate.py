@@ -18,8 +18,8 @@ def scale_estimate_law(
     """The law of the estimate of σ^s from n values of a `GammaNormal`, as a frozen `scipy.stats.gamma`.
 
     Here s = order/(order - 1), and the order is known. With μ known too, the law is exactly the gamma with
-    shape n/s and rate n/(s·σ^s): equation 44 of Kitsos, Vassiliadis and Toulias. With μ estimated the shape is
-    n/s - ½ (equation 43), which is exact at order 2 and else an approximation for large n.
+    shape n/s and rate n/(s·σ^s): equation 44 of Kitsos, Vassiliadis and Toulias. With μ estimated the shape
+    is n/s - ½ (equation 43), which is exact at order 2 and else an approximation for large n.
 
     `scale="chiodi"` is for the estimate that divides by n - s/2, which then takes the place of n in the rate.
     """

@@ -9,9 +9,9 @@ from simbench.report.sheet import AGREES, Line, Sheet
 
 OUTCOMES = ("agreeing", "explained", "undecided", "unexplained")
 LEGEND = (
-    "A published value agrees if ours matches it. It is explained if ours differs and a computation on the page "
-    "shows why: the paper's own formula gives it, or its fit is no optimum. It is undecided if our Monte Carlo "
-    "error is too large to tell, or the data are not published. The rest are unexplained."
+    "A published value agrees if ours matches it. It is explained if ours differs and a computation on the "
+    "page shows why: the paper's own formula gives it, or its fit is no optimum. It is undecided if our "
+    "Monte Carlo error is too large to tell, or the data are not published. The rest are unexplained."
 )
 
 Place = tuple[str, str]  # a line's first label, and a column's head

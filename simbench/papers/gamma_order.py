@@ -37,8 +37,8 @@ def write(chapter: Chapter) -> None:
     )
     chapter.figure("Figure 1", _cdf_surface(), caption)
     caption = (
-        f"The hazard rate over x and the order. It is left out above {_HIGHEST_HAZARD:g}, and where it is undefined: "
-        "the uniform's has a pole at x = 1 and no value beyond."
+        f"The hazard rate over x and the order. It is left out above {_HIGHEST_HAZARD:g}, and where it is "
+        "undefined: the uniform's has a pole at x = 1 and no value beyond."
     )
     chapter.figure("Figure 2", _surface("hazard", "Hazard", _HIGHEST_HAZARD), caption)
     _likelihood(chapter)
@@ -126,9 +126,10 @@ def _order_text(order: float) -> str:
 def _scale_estimate(chapter: Chapter) -> None:
     chapter.section(
         "The law of the scale estimate",
-        "With μ known, the estimate of σˢ has exactly the gamma law of equation 44. With μ estimated, equation 43 "
-        "approximates it, less well at negative orders. The paper gives equation 43 for Chiodi's unbiased estimate, but "
-        "its mean is σˢ·(1 − s/2n): it is the law of the maximum likelihood estimate.",
+        "With μ known, the estimate of σˢ has exactly the gamma law of equation 44. With μ estimated, "
+        "equation 43 approximates it, less well at negative orders. The paper gives equation 43 for "
+        "Chiodi's unbiased estimate, but its mean is σˢ·(1 − s/2n): it is the law of the maximum "
+        "likelihood estimate.",
     )
     figure, model = new_figure(PAGE_WIDTH, 4), get_model("gamma-normal")
     panels = figure.subplots(2, len(_SCALE_ORDERS), sharex="col", sharey="col")
@@ -148,8 +149,9 @@ def _scale_estimate(chapter: Chapter) -> None:
     figure.supxlabel("Maximum likelihood estimate of σˢ")
     figure.supylabel("Density")
     caption = (
-        f"Estimates from {_SCALE_REPLICATES:,} samples of {_SCALE_N}, and the gamma laws of equations 44 (above) and 43 "
-        f"(below). D is the Kolmogorov distance; by chance it stays below {stats.kstwo(_SCALE_REPLICATES).ppf(0.95):.3f} (95%)."
+        f"Estimates from {_SCALE_REPLICATES:,} samples of {_SCALE_N}, and the gamma laws of equations 44 "
+        "(above) and 43 (below). D is the Kolmogorov distance; by chance it stays below "
+        f"{stats.kstwo(_SCALE_REPLICATES).ppf(0.95):.3f} (95%)."
     )
     chapter.figure("Scale estimate", figure, caption)
 

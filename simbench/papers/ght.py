@@ -70,10 +70,11 @@ def _simulation(chapter: Chapter) -> None:
         "Only θ/√β is identified, so β stays at 1 and the paper's estimates of it have no "
         "counterpart. Many samples this small end at a limit of the search, and those dominate the means. "
         "The Mean lines are the paper's Estimate rows.",
-        "Our fits use Newton's method; algorithm = 'em' climbs the same likelihood. That EM differs from the paper's. "
-        "The paper takes V as missing, solves four equations at once with β among the unknowns, and has the wrong "
-        "gamma term in its E-step. Ours writes T as λ·|t| to the power 1/α, takes the t's precision as missing, and "
-        "updates the degrees of freedom on the likelihood itself. It stops on a test of the optimum, not on a small step.",
+        "Our fits use Newton's method; algorithm = 'em' climbs the same likelihood. That EM differs from "
+        "the paper's. The paper takes V as missing, solves four equations at once with β among the "
+        "unknowns, and has the wrong gamma term in its E-step. Ours writes T as λ·|t| to the power 1/α, "
+        "takes the t's precision as missing, and updates the degrees of freedom on the likelihood itself. "
+        "It stops on a test of the optimum, not on a small step.",
     )
     study = simulate(chapter, bundled("ght"))
     cases, t = grouped(study.rows, _CASE_KEYS), np.linspace(0.01, 50, 400)
@@ -168,8 +169,8 @@ def _fits(chapter: Chapter, table_number: int, figure_number: int, months: Float
         )
         verdicts.append(f"{name} prefers the {best} to the {second} by {next_least - least:.2f}")
     why = (
-        "The GHN's ℓ is too low by (n/2)·log 2. The GHT's comes from a formula with a wrong gamma term and power of β, "
-        f"and its estimates are no optimum. With the true ℓ, {', and '.join(verdicts)}."
+        "The GHN's ℓ is too low by (n/2)·log 2. The GHT's comes from a formula with a wrong gamma term and "
+        f"power of β, and its estimates are no optimum. With the true ℓ, {', and '.join(verdicts)}."
     )
     short = [
         (name, model) for model in fits if falls_short(true[model], fits[model]) for name in names[model]

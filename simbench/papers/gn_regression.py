@@ -38,8 +38,8 @@ _CRITERIA = ("AIC", "CAIC", "BIC", "EDC")
 
 def _design(study: Study, s: float, shape: str) -> str:
     return (
-        f"GN regression with s = {s:g} {shape}: β = (1, 0.7, 0.5), γ = (−0.5, 0.3, 0.2), covariates uniform on "
-        f"(−1, 1), {study.store.scenario.replicates:,} replicates"
+        f"GN regression with s = {s:g} {shape}: β = (1, 0.7, 0.5), γ = (−0.5, 0.3, 0.2), covariates uniform "
+        f"on (−1, 1), {study.store.scenario.replicates:,} replicates"
     )
 
 
@@ -71,7 +71,10 @@ def _known_shape(chapter: Chapter) -> None:
             if s == 1
             else "Equation 10 as printed biases γ in the published direction, but seldom by the published amount."
         )
-        why = f"{cause} {below_bound(study, [row for row in own if row.estimator == (_LOG_SIGMA if s == 1 else 'ML')])}"
+        why = (
+            f"{cause} "
+            f"{below_bound(study, [row for row in own if row.estimator == (_LOG_SIGMA if s == 1 else 'ML')])}"
+        )
         chapter.table(
             f"Table {number}", beside_published(_design(study, s, "known"), study, own), why, _READINGS
         )
@@ -101,8 +104,8 @@ def _estimated_shape(chapter: Chapter) -> None:
     study = simulate(chapter, bundled("gn-estimated-shape", [thorough, _AS_PRINTED]))
     for number, ((s,), own) in enumerate(grouped(study.rows, ("s",)).items(), 5):
         why = (
-            "The printed equations give a few of the biases of γ at most, and no fit estimates s as closely as published. "
-            + below_bound(study, [row for row in own if row.estimator == "ML"])
+            "The printed equations give a few of the biases of γ at most, and no fit estimates s as "
+            "closely as published. " + below_bound(study, [row for row in own if row.estimator == "ML"])
         )
         chapter.table(
             f"Table {number}", beside_published(_design(study, s, "estimated"), study, own), why, _READINGS
@@ -112,8 +115,8 @@ def _estimated_shape(chapter: Chapter) -> None:
 def _real_data(chapter: Chapter) -> None:
     chapter.section(
         "Martin Marietta",
-        "The Laplace column is in the link of the paper's appendix, log σ = z'γ. In the others z'γ is the log "
-        "variance. The link changes γ, but not the likelihood's maximum.",
+        "The Laplace column is in the link of the paper's appendix, log σ = z'γ. In the others z'γ is the "
+        "log variance. The link changes γ, but not the likelihood's maximum.",
     )
     chapter.credit(marietta.DATASET)
     x, y = marietta.returns()
@@ -153,9 +156,9 @@ def _real_data(chapter: Chapter) -> None:
     )
     best = min(fits, key=lambda model: fits[model].criteria["aic"])
     why = (
-        f"The published estimates are no optima: their ℓ is below the maximum by {gaps}. The normal ℓ and its "
-        "criteria omit −(n/2)·log 2π; we found no formula that gives the other two. "
-        f"By AIC the {_NAMES[best]} fits best."
+        f"The published estimates are no optima: their ℓ is below the maximum by {gaps}. The normal ℓ and "
+        "its criteria omit −(n/2)·log 2π; we found no formula that gives the other two. By AIC the "
+        f"{_NAMES[best]} fits best."
     )
     short = [
         (name, model)

@@ -86,10 +86,10 @@ def _simulation(chapter: Chapter) -> None:
 def _readings(chapter: Chapter, readings: Readings, published: Published) -> None:
     chapter.section(
         "Other readings of the simulation",
-        "The paper leaves open how its outliers are drawn, where its algorithm starts and when it stops. We ran "
-        "every combination below, on the paper's equations as printed. Steps are Newton's, from the true values; "
-        "'scoring' steps use the normal model's information instead. The paper's ρ has twice the curvature of its "
-        "ψ, so a Hessian from the one with a score from the other takes half a step.",
+        "The paper leaves open how its outliers are drawn, where its algorithm starts and when it stops. "
+        "We ran every combination below, on the paper's equations as printed. Steps are Newton's, from the "
+        "true values; 'scoring' steps use the normal model's information instead. The paper's ρ has twice "
+        "the curvature of its ψ, so a Hessian from the one with a score from the other takes half a step.",
     )
     agreeing = Counter[tuple[str, str, str]]()
     for (drawing, fitting), rows in readings.items():
@@ -141,8 +141,9 @@ def _real_data(chapter: Chapter) -> None:
     clean, fits = _both_fits(*real), _both_fits(x, y)
     others = [_both_fits(*_with_outliers(*real, _SEED + k)) for k in range(_SEEDS)]
     slopes = [
-        f"{name}'s slope goes from {clean[name].params['beta1']:.2f} to {fits[name].params['beta1']:.2f} (the median "
-        f"over {_SEEDS} seeds is {np.median([each[name].params['beta1'] for each in others]):.2f})."
+        f"{name}'s slope goes from {clean[name].params['beta1']:.2f} to {fits[name].params['beta1']:.2f} "
+        f"(the median over {_SEEDS} seeds is "
+        f"{np.median([each[name].params['beta1'] for each in others]):.2f})."
         for name in fits
     ]
     chapter.section(
@@ -150,9 +151,9 @@ def _real_data(chapter: Chapter) -> None:
         f"The paper does not list its outliers. We add {_OUTLIERS} rows, with x uniform on {_X_RANGE} and y "
         f"uniform on {_Y_RANGE}, drawn in that order by NumPy's default generator with seed {_SEED}. "
         + " ".join(slopes),
-        "We chose these ranges to make the paper's point, and most others do not. Outliers towards an end of the "
-        "index's range are taken for a larger variance there, and those that tilt the normal line often tilt "
-        "Huber's too, by less.",
+        "We chose these ranges to make the paper's point, and most others do not. Outliers towards an end "
+        "of the index's range are taken for a larger variance there, and those that tilt the normal line "
+        "often tilt Huber's too, by less.",
     )
     chapter.credit(marietta.DATASET)
     printed = marietta.regress("huber-regression", x, y, as_printed=True)

@@ -146,7 +146,10 @@ def _estimates(
         for name, value in fit.params.items()
     }
     gaps = ", ".join(f"{gap:.1f} ({model})" for model, gap in short.items())
-    why = f"Some published estimates are no optima: their ℓ is below the maximum by {gaps}. The NIG's δ repeats its α."
+    why = (
+        f"Some published estimates are no optima: their ℓ is below the maximum by {gaps}. The NIG's δ "
+        "repeats its α."
+    )
     known = [(model, name) for model in short for name in table.columns] + [("nig", "delta")]
     sheet = table.beside(
         "Maximum likelihood estimates for the Chevron returns",
@@ -193,12 +196,14 @@ def _likelihoods(
         if model in theirs:
             at_published |= shortened(model, theirs[model].logpdf(returns).sum())
     note = (
-        f"Sums over our {n} weeks are not marked. For {_THEIR_WEEKS} weeks, ℓ is raised by {cost:.2f}: the cost of two "
-        f"returns whose sum makes up the difference from Table 1's mean. It is allowed {_REBUILD_ERROR:g} for the rebuild."
+        f"Sums over our {n} weeks are not marked. For {_THEIR_WEEKS} weeks, ℓ is raised by {cost:.2f}: the "
+        "cost of two returns whose sum makes up the difference from Table 1's mean. It is allowed "
+        f"{_REBUILD_ERROR:g} for the rebuild."
     )
     why = (
-        "Where a published fit is no optimum, its ℓ is that of its own estimates. Model 6's ℓ does not follow from "
-        "its estimates, which fit least well of the seven optima; the NIG's is above our maximum."
+        "Where a published fit is no optimum, its ℓ is that of its own estimates. Model 6's ℓ does not "
+        "follow from its estimates, which fit least well of the seven optima; the NIG's is above our "
+        "maximum."
     )
     chapter.table(
         "Table 3",
@@ -242,7 +247,10 @@ def _risk(chapter: Chapter, results: dict[str, Assessment], theirs: dict[str, NW
         sheet = table.beside(
             f"{title} of a week's Chevron return, by level", sources, _MARGIN_NOTE, _RULE_NOTE
         )
-        why = f"The paper averages the {title} of the two components, which is not the mixture's {title} and understates the risk."
+        why = (
+            f"The paper averages the {title} of the two components, which is not the mixture's {title} and "
+            "understates the risk."
+        )
         chapter.table(f"Table {number}", sheet, why, [THEIR_FORMULA])
 
 

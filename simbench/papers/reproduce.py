@@ -42,7 +42,7 @@ def reproduce(name: str | None, folder: Path, jobs: int | None = None) -> Path:
 
 
 def accounts(folder: Path, paper: Paper) -> dict[str, Account]:
-    """What became of the published values, by table. Empty if this version has not written the paper there."""
+    """What became of the published values, by table. Empty if this version wrote no such page."""
     try:
         stored = json.loads((folder / paper.name / _ACCOUNTS).read_bytes())
         return {name: Account(**fields) for name, fields in stored.items()}

@@ -14,8 +14,8 @@ from simbench.study.scenario.published import Published, PublishedRow
 UNDECIDED, PUBLISHED = "?", "published"
 RULE = (
     f"{AGREES} agrees with the published value within both Monte Carlo errors (95%) and its rounding; "
-    f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} our Monte Carlo error is too large to tell. "
-    "Our Monte Carlo standard errors are in parentheses."
+    f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} our Monte Carlo error is too large to "
+    "tell. Our Monte Carlo standard errors are in parentheses."
 )
 _BOUNDARY_NOTE = f"{AT_BOUNDARY} Some fits ended at a bound of the search, and means partly reflect it."
 _SPREADS = ("mse", "rmse", "emp_se", "model_se", "mad")
