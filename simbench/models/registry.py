@@ -20,6 +20,7 @@ _HOMES = {
     "gn": "gn",
     "gamma-normal": "gamma_normal",
     "gamma-lognormal": "gamma_normal",
+    "truncated-gamma-normal": "truncated_gamma_normal",
     "mv-gamma-normal": "mv_gamma_normal",
     "nig": "nwig",
     **{f"nwig{number}": "nwig" for number in range(1, 7)},

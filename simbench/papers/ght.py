@@ -11,9 +11,11 @@ from scipy.special import gammaln
 from simbench.arrays import Floats
 from simbench.data import DATASETS, read_table
 from simbench.distributions import GHN, GHT, HalfT
+from simbench.distributions.base import Distribution
 from simbench.fitting.api import fit
 from simbench.fitting.plots import draw_histogram
 from simbench.inference.measures import MEASURES
+from simbench.models.registry import get_model
 from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import draw_lines, fit_figure, line_figure
 from simbench.papers.simulation import below_bound, bundled, simulate
@@ -52,8 +54,30 @@ def write(chapter: Chapter) -> None:
     )
     chapter.figure("Figure 1", _one_at_a_time("pdf", "Density"), "Densities.")
     chapter.figure("Added figure", _one_at_a_time("hazard", "Hazard"), "Hazard rates.")
+    v = np.linspace(0.005, 8, 400)
+    laws = {
+        f"α = {alpha:g}, η = {eta:g}": mixing_law(alpha, 1, eta).pdf(v)
+        for alpha, eta in ((1, 1.5), (1, 5), (2, 5))
+    }
+    caption = (
+        "The generalized gamma law of the mixing variable V (equation 2) in the simulation, where β = 1."
+    )
+    figure = line_figure(v, laws, "v", "Density")
+    figure.axes[0].set_ylim(0, 1)  # one has a pole
+    chapter.figure("Mixing laws", figure, caption)
     _simulation(chapter)
     _real_data(chapter)
+
+
+def mixing_law(alpha: float, beta: float, eta: float) -> Distribution:
+    """The paper's GG(α, β, η/2), the law of β·Gamma(η/2α)^(1/α), from Prentice's form."""
+    k = eta / (2 * alpha)
+    prentice = {
+        "mu": math.log(beta) + math.log(k) / alpha,
+        "sigma": 1 / (alpha * math.sqrt(k)),
+        "q": 1 / math.sqrt(k),
+    }
+    return get_model("generalized-gamma").distribution(prentice, {})
 
 
 def _one_at_a_time(function: str, label: str) -> Figure:
@@ -88,7 +112,7 @@ def _simulation(chapter: Chapter) -> None:
     published = replace(published, measures=[*published.measures, "median_bias", "mad"])
     for letter, (case, own) in zip("abcd", cases.items(), strict=True):
         design = setting_text(("α", "η", "θ"), case)
-        title = f"Maximum likelihood for the GHT with {design}, β = 1, {study.store.scenario.replicates} replicates"
+        title = f"ML for the GHT with {design}, β = 1, {study.store.scenario.replicates} replicates"
         sheet = comparison_sheet(title, own, published, ("parameter",), ("n",))
         sheet = replace(sheet, lines=_published_beta(own, published) + sheet.lines)
         why = (

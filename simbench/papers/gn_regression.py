@@ -69,7 +69,7 @@ def _known_shape(chapter: Chapter) -> None:
         cause = (
             "The paper's link here is log σ = z'γ, which gives its biases of γ but not its smaller MSEs."
             if s == 1
-            else "Equation 10 as printed biases γ in the published direction, but seldom by the published amount."
+            else "Equation 10 as printed biases γ as the paper finds, but seldom by the published amount."
         )
         why = (
             f"{cause} "

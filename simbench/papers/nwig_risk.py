@@ -214,7 +214,7 @@ def _likelihoods(
 
 
 def averaged_over_components(law: NWIG, method: str, level: float) -> float:
-    """The paper's VaR ("ppf") or ES ("expected_shortfall"). A mixture's own is no average of its components'."""
+    """The paper's VaR ("ppf") or ES ("expected_shortfall"). A mixture's own is no such average."""
     mixing = law.mixing()
     parts = (
         GeneralNWIG((part.lam, part.lam), law.alpha, law.beta, law.delta, law.mu, 1)
