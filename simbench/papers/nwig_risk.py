@@ -60,7 +60,7 @@ def write(chapter: Chapter) -> None:
         )
         for number in range(1, 7)
     }
-    caption = "The normal's histogram and Q-Q plot, which the paper describes but does not show."
+    caption = "The normal's histogram and Q-Q plot, which the paper's section 6.1 describes."
     chapter.figure("Normal fit", _fit_figure(results["normal"].fit, "Normal"), caption)
     chapter.section("Fits")
     fits = {model: results[model].fit for model in estimates.rows}
