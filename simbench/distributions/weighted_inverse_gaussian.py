@@ -18,7 +18,7 @@ from simbench.special.logspace import Tails, log_ratio
 
 
 def checked_model(model: Any) -> int:
-    if isinstance(model, bool) or not isinstance(model, Integral) or not 1 <= model < len(MIXTURES):
+    if isinstance(model, bool) or not isinstance(model, Integral) or not 1 <= int(model) < len(MIXTURES):
         raise InputError(f"model must be a whole number from 1 to 6, not {model!r}.")
     return int(model)
 

@@ -141,7 +141,7 @@ def _scale_estimate(chapter: Chapter) -> None:
             powers = model.estimate(batch, settings).estimate[:, 1] ** law.s
             gamma = scale_estimate_law(_SCALE_N, order, mu_known=known)
             axes.hist(powers, 40, density=True, color="0.8")
-            grid = np.linspace(*gamma.ppf([1e-4, 1 - 1e-4]), 200)
+            grid = np.linspace(gamma.ppf(1e-4), gamma.isf(1e-4), 200)
             axes.plot(grid, gamma.pdf(grid))
             axes.set_title(f"{_order_text(order)}, μ {'known' if known else 'estimated'}")
             distance = stats.ks_1samp(powers, gamma.cdf).statistic

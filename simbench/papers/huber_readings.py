@@ -125,5 +125,9 @@ def rerun(rows: list[Row], scenario: Mapping[str, Any], drawing: Drawing) -> Ite
                 for row, estimates in zip(own, fitting(trial, estimator).T, strict=True):
                     numbers = measure(estimates, np.full(len(estimates), np.nan), row.truth)
                     failed = int(np.isnan(estimates).sum())
-                    counts = {"n_ok": len(estimates) - failed, "n_boundary": 0, "n_failed": failed}
+                    counts: dict[str, Any] = {
+                        "n_ok": len(estimates) - failed,
+                        "n_boundary": 0,
+                        "n_failed": failed,
+                    }
                     yield name, replace(row, numbers=np.array(list(numbers.values())), **counts)

@@ -217,7 +217,7 @@ def averaged_over_components(law: NWIG, method: str, level: float) -> float:
     """The paper's VaR ("ppf") or ES ("expected_shortfall"). A mixture's own is no such average."""
     mixing = law.mixing()
     parts = (
-        GeneralNWIG((part.lam, part.lam), law.alpha, law.beta, law.delta, law.mu, 1)
+        GeneralNWIG([float(part.lam)] * 2, law.alpha, law.beta, law.delta, law.mu, 1)
         for part in mixing.components
     )
     return float(sum(w * getattr(part, method)(level) for w, part in zip(mixing.weights, parts, strict=True)))

@@ -57,7 +57,7 @@ def agreement(folder: Path, paper: Paper) -> dict[str, str]:
 
 def summary_sheet(by_table: dict[str, Account]) -> Sheet:
     rows = [
-        [name.replace("Table ", "Table\N{NO-BREAK SPACE}"), *map(str, counted.counts), counted.why]
+        [name.removeprefix("Table "), *map(str, counted.counts), counted.why]
         for name, counted in by_table.items()
     ]
     return replace(listing("The published values", ["table", *OUTCOMES, "why"], rows), notes=[LEGEND])
