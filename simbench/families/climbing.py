@@ -78,7 +78,9 @@ class Slope:
             by_quadrature,
             varying,
             self.criterion,
-            weighted, steps, self.owner,
+            weighted,
+            steps,
+            self.owner,
             self.column,
         )
         pages = n // LANES + 1 if self.upper is None else 2 * (n // LANES) + 4

@@ -168,7 +168,9 @@ class _Fitter:
         summit = self._climb(everything, start, unit, request.trace)
         if request.search == "local":
             return summit
-        rows = np.flatnonzero(((request.search == "global") | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1))
+        rows = np.flatnonzero(
+            ((request.search == "global") | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1)
+        )
         if not rows.size:
             return summit
         for region in [None] * (request.start is not None) + starts.regions(self.grid):

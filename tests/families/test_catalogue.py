@@ -45,7 +45,9 @@ def _gamma_tail(k, x, upper):
 
 
 def _skew_tail(x, alpha):
-    return mp.quad(lambda t: 2 * mp.npdf(t) * mp.ncdf(alpha * t), [x - w / abs(x) for w in (40, 10, 3, 1, 0.3, 0.1, 0)])
+    return mp.quad(
+        lambda t: 2 * mp.npdf(t) * mp.ncdf(alpha * t), [x - w / abs(x) for w in (40, 10, 3, 1, 0.3, 0.1, 0)]
+    )
 
 
 def _inverse_gaussian(x, mu, shape):
@@ -89,7 +91,9 @@ FAR_TAILS = [  # the family, its parameters, x, whether the upper tail is meant,
 ]
 
 
-@pytest.mark.parametrize(("name", "point", "x", "upper", "tail"), FAR_TAILS, ids=[f"{t[0]}@{t[2]}" for t in FAR_TAILS])
+@pytest.mark.parametrize(
+    ("name", "point", "x", "upper", "tail"), FAR_TAILS, ids=[f"{t[0]}@{t[2]}" for t in FAR_TAILS]
+)
 def test_far_tails_keep_their_digits(name, point, x, upper, tail):
     law = family(name)(*point)
     with mp.workdps(130 if name == "inverse-gaussian" else 40):
@@ -106,7 +110,9 @@ def test_derivatives_match_differences(name):
     x = SCIPY[name](*point).ppf([0.01, 0.3, 0.6, 0.97])[: 2 if name == "bernoulli" else 4]
     for term in (compiled.density, compiled.survival)[: 2 - compiled.definition.counts]:
         slopes = [(term(x, eta + step) - term(x, eta - step)) / 2e-5 for step in 1e-5 * np.eye(m)]
-        expected = [slopes[j][0] for j in range(m)] + [slopes[j][1 + k] for j in range(m) for k in range(j + 1)]
+        expected = [slopes[j][0] for j in range(m)] + [
+            slopes[j][1 + k] for j in range(m) for k in range(j + 1)
+        ]
         np.testing.assert_allclose(term(x, eta)[1:], expected, rtol=1e-6, atol=1e-7)
 
 

@@ -15,7 +15,9 @@ def skew_normal(mu, sigma, alpha):
 
     def tail(x, sign):
         start = (np.asarray(x) - mu) / sigma
-        return integrate.tanhsinh(lambda t, z: density(z + sign * t), 0, 20, args=(start,), minlevel=7).integral
+        return integrate.tanhsinh(
+            lambda t, z: density(z + sign * t), 0, 20, args=(start,), minlevel=7
+        ).integral
 
     law.cdf, law.sf = (lambda x: tail(x, -1)), (lambda x: tail(x, 1))
     return law

@@ -14,7 +14,9 @@ def _ratio(top: Node, bottom: Node, gap: Node) -> Node:
     def rest(a: Node) -> Node:
         return a**-1 / 12 - a**-3 / 360
 
-    asymptotic = (bottom - 0.5) * apply("log1p", gap / bottom) + gap * (log(top) - 1) + rest(top) - rest(bottom)
+    asymptotic = (
+        (bottom - 0.5) * apply("log1p", gap / bottom) + gap * (log(top) - 1) + rest(top) - rest(bottom)
+    )
     large = compare("<", _LARGE, top) * compare("<", _LARGE, bottom)
     return where(large, asymptotic, special("log_gamma", top) - special("log_gamma", bottom))
 

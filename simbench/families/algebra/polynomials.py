@@ -39,7 +39,9 @@ def _common_factor(u: Node) -> Node:
     least = {base: min(own.get(base, 0.0) for own in powers) for base in bases}
     in_all = {base for base in bases if all(base in own for own in powers)}
     cancels = signs(u) not in ({1.0}, {-1.0})
-    return product((b, e) for b, e in least.items() if b in in_all or (cancels and (b.op == "sum" or b.has_x)))
+    return product(
+        (b, e) for b, e in least.items() if b in in_all or (cancels and (b.op == "sum" or b.has_x))
+    )
 
 
 def _expanded(u: Node) -> Node | None:

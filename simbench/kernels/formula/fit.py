@@ -72,14 +72,19 @@ def _climb(
             continue
         travelled = 0.0
         for j in range(start.size):
-            search.gradient[j], travelled = work.gradient[j], max(travelled, abs(search.point[j] - start[j]) / unit[j])
+            search.gradient[j], travelled = (
+                work.gradient[j],
+                max(travelled, abs(search.point[j] - start[j]) / unit[j]),
+            )
             search.reach[j] = 1.5 * unit[j] + 0.5 * abs(search.point[j] - start[j])
             copy(work.hessian[j], search.hessian[j])
         newton.advance(search)
         flat = flat + 1 if state[DECREMENT] < _FLAT else 0
         stalled = stalled + 1 if before - value < 1e-9 else 0
         crawling = crawling + 1 if state[DECREMENT] < _NEARLY_FLAT and travelled > _FAR else 0
-        weak = (flat >= _FLAT_STEPS or crawling >= _CRAWLING_STEPS) and _weakness(search, unit, covariance) > _WEAK
+        weak = (flat >= _FLAT_STEPS or crawling >= _CRAWLING_STEPS) and _weakness(
+            search, unit, covariance
+        ) > _WEAK
         if weak or crawling >= _CRAWLING_STEPS:
             return BOUNDARY
     outcome = newton.outcome(search)
