@@ -1,4 +1,4 @@
-"""Write simbench/kernels/formula/erfcx_coefficients.py: a Chebyshev fit for exp(x²)·erfc(x) from 0 to infinity.
+"""Write simbench/kernels/formula/erfcx_coefficients.py: a Chebyshev fit for exp(x²)·erfc(x), x ≥ 0.
 
 Run it as `.venv/bin/python scripts/fit_erfcx.py`.
 """
@@ -21,7 +21,9 @@ if __name__ == "__main__":
     coefficients, error = mp.chebyfit(levelled, [-1, 1], TERMS, error=True)
     rows = "".join(f"    {float(coefficient)!r},\n" for coefficient in reversed(coefficients))
     TARGET.write_text(
-        '"""Written by scripts/fit_erfcx.py. A polynomial in (x - MIDDLE)/(x + MIDDLE), constant term first."""\n'
-        f"\nMIDDLE = {float(MIDDLE)}\n\n# (1 + 2x)·exp(x²)·erfc(x), within {float(error):.0e}\nERFCX = (\n{rows})\n",
+        '"""Written by scripts/fit_erfcx.py. A polynomial in (x - MIDDLE)/(x + MIDDLE), constant term '
+        'first."""\n'
+        f"\nMIDDLE = {float(MIDDLE)}\n\n# (1 + 2x)·exp(x²)·erfc(x), within {float(error):.0e}\nERFCX = "
+        f"(\n{rows})\n",
         encoding="utf-8",
     )

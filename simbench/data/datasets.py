@@ -33,7 +33,8 @@ DATASETS = {
     ),
     "lung": Dataset(
         "Survival in days of 228 lung cancer patients; event is 1 for a death",
-        "Loprinzi et al. (1994), Journal of Clinical Oncology 12, 601-607; values as in the R package survival",
+        "Loprinzi et al. (1994), Journal of Clinical Oncology 12, 601-607; values as in the R package "
+        "survival",
         FOLDER / "lung.csv",
     ),
 }

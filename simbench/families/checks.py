@@ -84,12 +84,14 @@ def _disagreement(
     place, name = f"at {at}, with {family.compiled.definition.spelled(eta)}", role.removeprefix("log")
     if role == source:
         return (
-            f"The {role} of {family.name!r} gives the {name} {own:.6g} {place}, where its own derivative and support "
-            f"give {wanted:.6g}. A cdf must rise from 0 to 1 without jumps, and a formula's constants must not change."
+            f"The {role} of {family.name!r} gives the {name} {own:.6g} {place}, where its own derivative and "
+            f"support give {wanted:.6g}. A cdf must rise from 0 to 1 without jumps, and a formula's "
+            "constants must not change."
         )
     return (
-        f"The {role} and the {source} of {family.name!r} contradict each other: {place}, the {role} gives the {name} "
-        f"{own:.6g}, and the {source} implies {wanted:.6g}. Correct one, or give only the one that you trust."
+        f"The {role} and the {source} of {family.name!r} contradict each other: {place}, the {role} gives "
+        f"the {name} {own:.6g}, and the {source} implies {wanted:.6g}. Correct one, or give only the one "
+        "that you trust."
     )
 
 
@@ -115,9 +117,9 @@ def identification_fault(name: str, lost: tuple[str, ...]) -> str:
         return f"In {name!r}, {lost[0]} is not identified: the law does not depend on it. Hold it fixed, or remove it."
     listed = f"{', '.join(lost[:-1])} and {lost[-1]}"
     return (
-        f"In {name!r}, {listed} are not identified: no data can tell them apart, since they can change together "
-        f"without changing the law. Hold one of them fixed (fixed = {{ {lost[0]} = 1 }} in a scenario, or --fix "
-        f"{lost[0]}=1), or write the formula with one parameter fewer."
+        f"In {name!r}, {listed} are not identified: no data can tell them apart, since they can change "
+        f"together without changing the law. Hold one of them fixed (fixed = {{ {lost[0]} = 1 }} in a "
+        f"scenario, or --fix {lost[0]}=1), or write the formula with one parameter fewer."
     )
 
 

@@ -1,4 +1,4 @@
-"""A family's kernels: written to the cache under a hash of their text, compiled when first needed, and run."""
+"""A family's kernels: cached under a hash of their text, compiled when first needed, and run."""
 
 import hashlib
 import importlib.util

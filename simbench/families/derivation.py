@@ -116,7 +116,8 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
         faults.append(checks.identification_fault(family.name, lost))
     elif lost:
         notes.append(
-            f"The information is singular at these values alone, in {' and '.join(lost)}. So there is no bound or bias here."
+            f"The information is singular at these values alone, in {' and '.join(lost)}. So there is no "
+            "bound or bias here."
         )
     if faults:
         notes.append("A faulty formula has no bound or bias.")
@@ -128,8 +129,8 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
             else "the density has a sharp peak or a jump"
         )
         notes.append(
-            f"The likelihood is not regular in {' and '.join(names[~regular])}: {cause}, so that the score has no "
-            "finite variance or no mean of zero. Neither the bound nor the bias formula holds."
+            f"The likelihood is not regular in {' and '.join(names[~regular])}: {cause}, so that the score "
+            "has no finite variance or no mean of zero. Neither the bound nor the bias formula holds."
         )
     elif not lost:
         variance = expectations.variances(compiled, eta, {}, set(), None) * slopes**2 / n
@@ -137,8 +138,8 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
         bias = natural_bias(family, eta[None], *own, list(range(len(names))))[0]
         if not found.smooth.all():
             notes.append(
-                f"The likelihood is not smooth enough in {' and '.join(names[~found.smooth[0]])} for the bias "
-                "formula, which needs the third moments of the score and a density without a kink."
+                f"The likelihood is not smooth enough in {' and '.join(names[~found.smooth[0]])} for the "
+                "bias formula, which needs the third moments of the score and a density without a kink."
             )
     crlb, biases = (dict(zip(family.parameters, v.tolist(), strict=True)) for v in (variance, bias))
     information = information / np.outer(slopes, slopes)

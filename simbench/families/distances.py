@@ -17,7 +17,7 @@ _TIED = 1e-9  # of the spread; the difference of two cdfs so close would be most
 
 
 def spacings(ordered: Floats) -> tuple[Floats, Floats]:
-    """The n + 1 intervals that sorted data cut the line into. A tie is an exact observation (Cheng and Amin 1983)."""
+    """The n + 1 intervals between sorted data. A tie is an exact observation (Cheng and Amin 1983)."""
     n, edge = ordered.shape[1], np.full((len(ordered), 1), np.inf)
     lower, upper = np.hstack([-edge, ordered]), np.hstack([ordered, edge])
     spread = ordered[:, [3 * n // 4]] - ordered[:, [n // 4]]
@@ -28,7 +28,7 @@ def spacings(ordered: Floats) -> tuple[Floats, Floats]:
 
 @np.errstate(all="ignore")
 def sandwich(criterion: int, slopes: Floats) -> Floats:
-    """The covariance of a minimum-distance estimate, from the derivatives (R, m, n) of the cdf at the sorted data.
+    """A minimum-distance estimate's covariance, from the cdf's derivatives (R, m, n) at the sorted data.
 
     The criterion's gradient is a weighted sum of the Fᵢ, which are uniform order statistics: for i ≤ j their
     covariance is pᵢ(1 - pⱼ)/(n + 2), with pᵢ = i/(n + 1).

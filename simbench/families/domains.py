@@ -74,5 +74,6 @@ def domain_of(name: str, given: Any) -> Interval:
     if is_pair(given) and given[0] < given[1]:
         return Interval(float(given[0]), float(given[1]))
     raise InputError(
-        f'The domain of {name!r} must be "real", "positive", "unit" or (low, high) with low < high, not {given!r}.'
+        f'The domain of {name!r} must be "real", "positive", "unit" or (low, high) with low < high, not '
+        f"{given!r}."
     )

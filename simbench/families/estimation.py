@@ -21,7 +21,7 @@ _FEW_PER_PARAMETER = 15
 
 @dataclass(frozen=True)
 class Request:
-    """Coefficients are in the parameters' order, and unconstrained: one for a parameter that is not regressed."""
+    """Coefficients are unconstrained and in the parameters' order; one that is not regressed has one."""
 
     lower: Floats  # (R, n)
     upper: Floats | None = None  # with censoring; open ends are infinite

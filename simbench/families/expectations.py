@@ -18,7 +18,7 @@ _LOGITS, _LOGIT_STEP = np.linspace(-24, 24, 961, retstep=True)
 
 
 class Exposure(NamedTuple):
-    """How a censoring scheme lets a lifetime x be seen: with probability `share(x)`, and never beyond `limit`."""
+    """A censoring scheme shows a lifetime x with probability `share(x)`, and never beyond `limit`."""
 
     share: Callable[[Floats], Floats]
     limit: float = np.inf
@@ -79,7 +79,7 @@ def _interpolated(family: Compiled, eta: Floats, exposure: Exposure | None) -> F
 
 
 class _Rows:
-    """One data set's predictors, and the factor of each coefficient in each row, in the orthonormal designs."""
+    """One data set's predictors, and each coefficient's factor in each row of the orthonormal designs."""
 
     def __init__(self, m: int, designs: dict[int, Floats], coefficients: Floats, held: set[int]) -> None:
         own = Predictors(m, {j: X[None] for j, X in designs.items()}, dict.fromkeys(held, 0.0), 1)
@@ -112,7 +112,7 @@ def variances(
     held: set[int],
     exposure: Exposure | None,
 ) -> Floats:
-    """n times the Cramér-Rao bound of each unconstrained coefficient; NaN for all unless the family is regular.
+    """n times the Cramér-Rao bound of each unconstrained coefficient; all NaN if the family is irregular.
 
     Each design is (columns, rows), and the bound is for the average of its rows.
     """

@@ -37,7 +37,8 @@ class Family:
         def sf(x, c, k, scale):
             return (1 + (x / scale) ** c) ** -k
 
-        burr = Family(sf=sf, support=(0, np.inf), parameters={"c": "positive", "k": "positive", "scale": "positive"})
+        parameters = {"c": "positive", "k": "positive", "scale": "positive"}
+        burr = Family(sf=sf, support=(0, np.inf), parameters=parameters)
         y = burr(c=2, k=1.5, scale=3).rvs(200, random_state=1)
         simbench.fit(burr, y)
 
@@ -192,8 +193,8 @@ def _assigned_name() -> str:
 def _checked_names(parameters: Any) -> Mapping[str, Any]:
     if not isinstance(parameters, Mapping) or not 0 < len(parameters) <= MOST_PARAMETERS:
         raise InputError(
-            f'parameters must give the domain of each of 1 to {MOST_PARAMETERS} parameters, as in {{"mu": "real", '
-            f'"sigma": "positive"}}, not {parameters!r:.60}.'
+            f"parameters must give the domain of each of 1 to {MOST_PARAMETERS} parameters, as in "
+            f'{{"mu": "real", "sigma": "positive"}}, not {parameters!r:.60}.'
         )
     for name in parameters:
         if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name) or name[0] == "_":
@@ -238,8 +239,8 @@ def _ends(support: Any, symbols: dict[str, Node], counts: bool) -> tuple[Node, .
         ends = [as_node(end) for end in support]
     if len(ends) != 2 or not bounds(ends[0])[0] < bounds(ends[1])[1]:
         raise InputError(
-            "support must be two ends with the lower first, such as (0, np.inf), or a function of the parameters "
-            f"that returns them, not {support!r:.60}."
+            "support must be two ends with the lower first, such as (0, np.inf), or a function of the "
+            f"parameters that returns them, not {support!r:.60}."
         )
     if counts and (
         ends[0].leaves

@@ -1,4 +1,4 @@
-"""Fits of densities with a kink or a cusp at a parameter, such as the Laplace's, where Newton's method stalls."""
+"""Fits where Newton's method stalls: at a kink or a cusp of the density, such as the Laplace's."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ _LOSS = 4.0  # of log-likelihood, beyond which a walk along the observations tur
 def climb_kinked(
     slope: Slope, rows: Ints, start: Floats, summit: Summit, spread: Floats, plain: bool
 ) -> None:
-    """Where the plain climb did not converge, round the kink, and follow the optimum as the rounding shrinks."""
+    """Where the plain climb failed, round the kink, and follow the optimum as the rounding shrinks."""
     stuck = np.flatnonzero((summit.status != OK) & (spread > 0))
     if not stuck.size:
         return
@@ -40,7 +40,7 @@ def climb_kinked(
 
 
 def _walk_cusps(slope: Slope, rows: Ints, among: Ints, summit: Summit) -> None:
-    """With a cusp every observation is a local maximum. Try each that is near enough, outwards from the best."""
+    """With a cusp every observation is a local maximum. Try the near ones, outwards from the best."""
     definition = slope.family.definition
     assert definition.kink is not None
     (parameter,) = definition.kink.leaves
@@ -66,7 +66,7 @@ def _walk_cusps(slope: Slope, rows: Ints, among: Ints, summit: Summit) -> None:
 
 
 def kinked_covariance(slope: Slope, summit: Summit, free: np.ndarray, plain: bool) -> Floats:
-    """The curvature at a kink says nothing. So this inverts the expected information, or the scores' products."""
+    """The curvature at a kink says nothing. So invert the expected information, or the scores' products."""
     if plain:
         information = (
             slope.lower.shape[1] * theory.moments(slope.family, np.nan_to_num(summit.point)).information

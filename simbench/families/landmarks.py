@@ -54,7 +54,8 @@ def reference_points(family: Compiled, held: Held = ()) -> Floats:
     found = "has no finite integral" if np.any(mass == np.inf) else "is negative, zero or not a number"
     raise InputError(
         f"The density of {family.definition.name!r} {found} on its support, at each of hundreds of parameter "
-        "values. Check its signs, its support and the parameters' domains. A cdf must rise with x, and an sf fall."
+        "values. Check its signs, its support and the parameters' domains. A cdf must rise with x, and an sf "
+        "fall."
     )
 
 

@@ -106,7 +106,7 @@ def quantile(family: Compiled, log_p: Floats, upper: bool | np.ndarray, eta: Flo
 
 
 def _count_quantile(family: Compiled, log_p: Floats, upper: np.ndarray, eta: Floats) -> Floats:
-    """The least count whose cdf reaches p, or whose upper tail has fallen to it: by doubling, then halving."""
+    """The least count whose cdf reaches p, or whose upper tail has fallen to it: by doubling and halving."""
     low, high = family.definition.support
     short, enough, i = np.full(log_p.size, low - 1), np.full(log_p.size, high), np.arange(log_p.size)
     slack = 1e-13 * np.maximum(abs(log_p), 1)  # so that the quantile of a count's own cdf is that count

@@ -64,7 +64,7 @@ def unidentified(information: Floats) -> np.ndarray:
 
 
 def bounded_inverse(information: Floats) -> Floats:
-    """A parameter with infinite information converges faster: it gets NaN, and the others take it as known."""
+    """A parameter with infinite information converges faster: it gets NaN, and counts as known."""
     endless = np.einsum("rjj->rj", information) == np.inf
     either = endless[:, :, None] | endless[:, None, :]
     return np.where(either, np.nan, inverses(np.where(either, np.eye(information.shape[1]), information)))

@@ -123,8 +123,8 @@ def prepared(
         meaning = {MEAN: general.family.location, SCALE: general.scale_parameter}
         if SCALE in designs and meaning[SCALE] is None:
             raise InputError(
-                f"Model {model.name!r} has no scale beside its location, {meaning[MEAN]}. Name the parameter, "
-                f"as in regress '{general.family.parameters[-1]} ~ x'."
+                f"Model {model.name!r} has no scale beside its location, {meaning[MEAN]}. Name the "
+                f"parameter, as in regress '{general.family.parameters[-1]} ~ x'."
             )
         designs = {meaning.get(name) or name: width for name, width in designs.items()}
         if len(designs) < len(data.regressed):

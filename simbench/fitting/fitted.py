@@ -186,7 +186,8 @@ class Fitted:
         data = self.data.repeated()
         if data is None or not self.goodness:
             raise InputError(
-                "Goodness-of-fit p-values need a converged fit of a continuous law to complete, univariate data."
+                "Goodness-of-fit p-values need a converged fit of a continuous law to complete, univariate "
+                "data."
             )
         count = int(procedure.REFITS.check("bootstrap", bootstrap))
         return diagnostics.goodness_test(self.family, data, self.params, self.settings, self.goodness, count)

@@ -33,8 +33,8 @@ def _events(values: Any, rows: Ints) -> np.ndarray:
         coded = " If 1 is censored and 2 an event, as in R's lung data, subtract 1." * (set(flags) == {1, 2})
         shown = given[bad[0]] if given.dtype.kind in "OUST" else f"{flags[bad[0]]:g}"
         raise InputError(
-            f"The event column must be 1 or true for an observed row, and 0 or false for a censored one, but it is "
-            f"{shown} in row {rows[bad[0]]}.{coded}"
+            "The event column must be 1 or true for an observed row, and 0 or false for a censored one, but "
+            f"it is {shown} in row {rows[bad[0]]}.{coded}"
         )
     return flags == 1
 

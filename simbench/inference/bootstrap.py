@@ -45,8 +45,8 @@ def kaplan_meier(
 
 
 def _censored_alike(data: Batch, drawn: Batch, uniform: Floats) -> Batch:
-    """A censored row keeps its time. The others draw one beyond their own, by the Kaplan-Meier estimate of the
-    censoring times (Davison and Hinkley 1997, algorithm 7.3)."""
+    """A censored row keeps its time. The others draw one beyond their own, by the Kaplan-Meier estimate of
+    the censoring times (Davison and Hinkley 1997, algorithm 7.3)."""
     assert data.upper is not None
     y, censored = data.y[0], data.upper[0] == np.inf
     times, survival = kaplan_meier(y, censored)

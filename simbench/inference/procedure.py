@@ -109,7 +109,7 @@ def estimate(model: Model, batch: Batch, settings: Settings, draws: Draws) -> Es
 def _bootstrap_bias(
     model: Model, batch: Batch, settings: Settings, fits: Estimates, draws: Draws
 ) -> np.ndarray:
-    """A refit that ends worse than the fit did is left out, and counted: one on a ridge has no finite mean."""
+    """A refit that ends worse than the fit did is left out and counted: a ridge has no finite mean."""
     bias, plain = np.full(fits.estimate.shape, np.nan), replace(settings, trace=None, start=None)
     for r in np.flatnonzero(fits.status <= BOUNDARY).tolist():
         again = bootstrap.refits(

@@ -39,7 +39,7 @@ def check_positive(model: str, y: Floats, rows: Ints) -> None:
 
 
 def check_support(model: str, batch: Batch, rows: Ints, support: tuple[float, float], counts: bool) -> None:
-    """Of one data set. A continuous law's ends are refused too, since its density is mostly 0 or infinite there."""
+    """Of one data set. A continuous law's ends are refused too: its density is mostly 0 or infinite there."""
     (low, high), y = support, batch.y[0]
     upper = y if batch.upper is None else batch.upper[0]
     outside = (y < low) | (y > high) | (y % 1 != 0) if counts else (upper <= low) | (y >= high)

@@ -32,7 +32,7 @@ _PROBES = np.array([0.03, 0.3, 0.6, 0.95])
 
 
 class FormulaModel(Model):
-    """A batch's X is the design of the first regressed parameter, and its Z those of the others, side by side."""
+    """A batch's X is the first regressed parameter's design, and its Z the others', side by side."""
 
     options: tuple[Option, ...] = (SEARCH,)
     takes_weights = True
@@ -55,7 +55,7 @@ class FormulaModel(Model):
         return self.support == (0, np.inf) and not self.counts
 
     def with_regression(self, widths: Mapping[str, int]) -> Self:
-        """`widths` has the number of coefficients of each parameter to regress, in the order of the designs."""
+        """`widths` has each regressed parameter's number of coefficients, in the order of the designs."""
         for name in widths:
             if name not in self.family.parameters:
                 raise unknown("parameter", name, self.family.parameters, f"to regress in model {self.name!r}")
@@ -68,7 +68,8 @@ class FormulaModel(Model):
         names = other.names(Layout())
         if len(set(names)) < len(names):
             raise InputError(
-                f"The coefficients of {self.name!r} would share names: {', '.join(names)}. Rename a parameter."
+                f"The coefficients of {self.name!r} would share names: {', '.join(names)}. Rename a "
+                "parameter."
             )
         return other
 
@@ -321,15 +322,16 @@ class FormulaModel(Model):
         notes += [f"Regressed: {', '.join(links)}."] * bool(links)
         if status == "boundary" and self.counts and self.regressed:
             notes.append(
-                "The likelihood has no maximum. Either a predictor separates the responses, or the model tends to a "
-                "simpler one. Estimates without a standard error grow without limit: these are where the search stopped."
+                "The likelihood has no maximum. Either a predictor separates the responses, or the model "
+                "tends to a simpler one. Estimates without a standard error grow without limit: these are "
+                "where the search stopped."
             )
         elif status == "boundary":
             end = " Or an end of the support lies on the outermost observation." * definition.has_moving_ends
             notes.append(
-                "The optimum lies at a limit of the family: the fit keeps improving as the parameters without a "
-                f"standard error go towards it, and these values are where it stopped improving.{end} "
-                "The fitted distribution is usable."
+                "The optimum lies at a limit of the family: the fit keeps improving as the parameters "
+                "without a standard error go towards it, and these values are where it stopped "
+                f"improving.{end} The fitted distribution is usable."
             )
         elif status == "not_converged":
             cause = (
@@ -338,7 +340,8 @@ class FormulaModel(Model):
                 else "the density becomes a spike"
             )
             notes.append(
-                f"The likelihood may be unbounded, as it is where {cause}. The method 'spacing' has no such trouble."
+                f"The likelihood may be unbounded, as it is where {cause}. The method 'spacing' has no such "
+                "trouble."
             )
         if (
             definition.has_moving_ends

@@ -1,4 +1,4 @@
-"""The hand-tuned models written as formulas, which gives them censoring, regression and the other criteria."""
+"""The hand-tuned models as formulas, which gives them censoring, regression and the other criteria."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -149,14 +149,15 @@ class Twin(FormulaModel):
         for option in self.options:
             if option.choices and settings.options.get(option.name, option.default) != option.default:
                 raise InputError(
-                    f"{option.name} = {settings.options[option.name]!r} is for the plain likelihood of one complete "
-                    "sample. Leave it out with censoring, a regression or another method."
+                    f"{option.name} = {settings.options[option.name]!r} is for the plain likelihood of one "
+                    "complete sample. Leave it out with censoring, a regression or another method."
                 )
 
     def _starts(self, batch: Batch, settings: Settings) -> Floats | None:
         if settings.start or self.regressed or "delta" not in self.family.parameters:
             return super()._starts(batch, settings)
-        # The mixtures' parameters constrain each other, and their weights depend on the unit: a grid suits them badly.
+        # The mixtures' parameters constrain each other, and their weights depend on the unit: a grid suits
+        # them badly.
         fits = self.original.estimate(
             Batch(np.nan_to_num(batch.y, neginf=0.0)), replace(settings, trace=None)
         )
@@ -236,7 +237,7 @@ class _OrderTwin(Model):
 
 
 def general_form(model: Model, options: Values, wanted: str) -> Model:
-    """The same model, able to take censoring, weights and every method. `wanted` names what it is needed for."""
+    """The same model, able to take censoring, weights and every method. `wanted` names the need."""
     if isinstance(model, FormulaModel):
         return model
     if model.name not in _FORMULAS:

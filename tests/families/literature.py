@@ -80,7 +80,7 @@ def _ght(x, alpha, b, theta, eta, shape):
 
 
 def half_t(shape):
-    """The generalized half-t of Bulut, Jamalizadeh, Doğru and Arslan, with this argument of its gamma term."""
+    """The generalized half-t of Bulut, Jamalizadeh, Doğru and Arslan, with this gamma term."""
     return Family(
         pdf=lambda x, alpha, beta, theta, eta: _ght(x, alpha, beta, theta, eta, shape(alpha, eta)),
         support=HALF,

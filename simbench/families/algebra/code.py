@@ -84,7 +84,8 @@ class _Printer:
             if len(self._known) > MOST_STATEMENTS:
                 raise InputError(
                     f"The formula is too large: with its derivatives it takes more than {MOST_STATEMENTS:,} "
-                    "statements. Give the log density in a shorter form, or hold some parameters constant in it."
+                    "statements. Give the log density in a shorter form, or hold some parameters constant in "
+                    "it."
                 )
         return self._known[code]
 

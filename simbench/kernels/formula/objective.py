@@ -109,7 +109,7 @@ def _compose(m: int, count: int, out: Floats, slope: Floats, bend: Floats) -> No
 
 @kernel
 def _interval(m: int, count: int, out: Floats, other: Floats, links: Floats) -> None:
-    """log(S(lower) - S(upper)) = L + log(1 - exp(U - L)). Both logarithms have all their digits, also near 0."""
+    """log(S(lower) - S(upper)) = L + log(1 - exp(U - L)). L and U have all their digits, also near 0."""
     slope, bend = links[0], links[1]
     for k in range(second(m, m, 0)):
         add_multiple(-1.0, row(out, k, count), row(other, k, count))

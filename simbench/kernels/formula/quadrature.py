@@ -168,7 +168,7 @@ def _is_point(q: Quadrature) -> bool:
 
 @kernel
 def _sum(q: Quadrature, kind: int, start: float, stop: float, step: float, end: float) -> bool:
-    """Over the whole numbers from `start` to `stop`. Where terms are many and smooth, an integral stands in."""
+    """Over the whole numbers from `start` to `stop`. An integral stands in for many smooth terms."""
     count, steering = sizes(kind, q.m)
     x, taken, spent = start, 0, False
     while step * (stop - x) >= 0.0:
@@ -273,9 +273,9 @@ def find_mass(q: Quadrature) -> bool:
 def integrate_rows(q: Quadrature, kind: int, theta: Floats, settings: Floats, out: Floats) -> None:
     """For each row of `theta`, the integrals from the lower end of the support up to a limit.
 
-    A row of `settings` is (limit, centre, order): the last two are for POWERS, where a NaN centre is the mode.
-    A row of `out` is (log of the unit of the integrals, centre, unit of z, integrals…). With a NaN limit
-    nothing is integrated, which leaves the mode and its width.
+    A row of `settings` is (limit, centre, order): the last two are for POWERS, where a NaN centre is the
+    mode. A row of `out` is (log of the unit of the integrals, centre, unit of z, integrals…). With a NaN
+    limit nothing is integrated, which leaves the mode and its width.
     """
     for r in range(theta.shape[0]):
         for j in range(q.m):

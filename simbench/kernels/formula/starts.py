@@ -1,7 +1,7 @@
 """Chooses a start for each data set, by matching its quantiles with those of candidate parameters.
 
-Quantiles are on the family's axis t. Where the family is closed under shifting or stretching t, each candidate
-is first moved onto the data, so the start does not depend on their unit.
+Quantiles are on the family's axis t. Where the family is closed under shifting or stretching t, each
+candidate is first moved onto the data, so the start does not depend on their unit.
 """
 
 import math

@@ -102,8 +102,8 @@ class BuiltinEstimator(Estimator):
             )
             if None in names or len(names) < len(widths):
                 raise InputError(
-                    f"The data have {len(widths)} designs. Say which parameters of {general.name!r} take them, "
-                    f"in order, as in regress = {json.dumps(general.family.parameters[: len(widths)])}."
+                    f"The data have {len(widths)} designs. Say which parameters of {general.name!r} take "
+                    f"them, in order, as in regress = {json.dumps(general.family.parameters[: len(widths)])}."
                 )
         if not isinstance(names, list) or not 0 < len(set(map(str, names))) == len(names) <= len(widths):
             raise InputError(

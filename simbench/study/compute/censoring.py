@@ -39,8 +39,8 @@ class Censoring:
             raise InputError(f"Model {model.name!r} cannot be censored: that needs one continuous response.")
         if self.scheme == "random" and not model.is_positive:
             raise InputError(
-                f'The scheme "random" has exponential censoring times, and so needs positive lifetimes, which model '
-                f'{model.name!r} does not give. "type-1" and "type-2" take any continuous model.'
+                'The scheme "random" has exponential censoring times, and so needs positive lifetimes, '
+                f'which model {model.name!r} does not give. "type-1" and "type-2" take any continuous model.'
             )
         # A sweep over the schemes has both keys in every cell.
         amount, unused = (_REMOVALS, "rate") if self.scheme == "progressive" else (_RATE, "removals")
@@ -58,12 +58,13 @@ class Censoring:
         elif self.scheme == "progressive":
             if (units := len(self.removals) + self.removals.sum()) != n:
                 raise InputError(
-                    f"removals lists {len(self.removals)} failures and {self.removals.sum()} withdrawals, which is "
-                    f"{units} units, but n = {n}. Give each n its own removals in [[cases]]."
+                    f"removals lists {len(self.removals)} failures and {self.removals.sum()} withdrawals, "
+                    f"which is {units} units, but n = {n}. Give each n its own removals in [[cases]]."
                 )
             if "rate" in given and round(_RATE.check(given["rate"]) * n) != self.removals.sum():
                 raise InputError(
-                    f"removals censors {self.removals.sum()} of {n}, which is not the rate given. Leave rate out."
+                    f"removals censors {self.removals.sum()} of {n}, which is not the rate given. Leave rate "
+                    "out."
                 )
 
     @cached_property
@@ -119,7 +120,7 @@ class Censoring:
         return Exposure(lambda x: np.interp(np.interp(x, self._lifetimes, ranks), grid, share))
 
     def _share_seen(self, below: Floats) -> Floats:
-        """The chance that a unit is still on test when it fails, if the share `below` of lifetimes is shorter."""
+        """The chance that a unit is still on test when it fails, if the share `below` fails earlier."""
         from scipy.stats import binom
 
         n, on_test = self.n, self.n - np.r_[0, np.cumsum(self.removals + 1)]
