@@ -19,15 +19,17 @@ def mass_fault(family: Family, eta: Floats) -> str | None:
     if abs(mass - 1) <= _MASS_TOLERANCE:
         return None
     what, place = "mass function" if definition.counts else "density", f"at {definition.spelled(eta)}"
-    if np.isnan(mass) or mass == 0:
-        return (
-            f"The {what} of {family.name!r} is negative or not a number on part of its support, {place}. "
-            "Check the formula's signs, its support and the parameters' domains."
-        )
     advice = "Check its normalising constant against the source, its support and the parameters' domains."
     if not family.functions.keys() - {"cdf", "sf"}:
         advice = (
-            "A cdf must rise from 0 to 1 over the support: check it, the support and the parameters' domains."
+            "A cdf must rise from 0 to 1, and an sf fall: check it, the support and the parameters' domains."
+        )
+    elif not mass > 0:
+        advice = "Check the formula's signs, its support and the parameters' domains."
+    if not mass > 0:
+        return (
+            f"The {what} of {family.name!r} is negative or not a number on part of its support, {place}. "
+            + advice
         )
     shown = f"{mass:.3g}" if abs(mass - 1) > 0.05 else f"{mass:.6g}"
     return f"The {what} of {family.name!r} has a mass of {shown}, not 1, {place}. {advice}"
@@ -114,7 +116,9 @@ def unidentified(family: Compiled, held: Held) -> tuple[str, ...]:
 
 def identification_fault(name: str, lost: tuple[str, ...]) -> str:
     if len(lost) == 1:
-        return f"In {name!r}, {lost[0]} is not identified: the law does not depend on it. Hold it fixed, or remove it."
+        return (
+            f"In {name!r}, {lost[0]} is not identified: the law does not depend on it. Fix it, or remove it."
+        )
     listed = f"{', '.join(lost[:-1])} and {lost[-1]}"
     return (
         f"In {name!r}, {listed} are not identified: no data can tell them apart, since they can change "

@@ -1,6 +1,6 @@
 """Runs the fit's kernel on some of a batch's data sets, from given starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,9 +38,12 @@ class Summit:
         higher = (gain > _BETTER) | ((gain > -_BETTER) & (other.status < own_status))
         better = np.where(settled == was_settled, higher | (own_status == FAILED), settled)
         iterations = self.iterations[rows] + other.iterations
-        for name, values in vars(other).items():
-            getattr(self, name)[rows[better]] = values[better]
+        self.put(rows[better], other, better)
         self.iterations[rows] = iterations
+
+    def put(self, rows: Ints, other: "Summit", theirs: Any = slice(None)) -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[rows] = values[theirs]
 
 
 @dataclass
@@ -59,6 +62,13 @@ class Slope:
     criterion: int = LIKELIHOOD
     kinked: bool = False
     keeps_scores: bool = False
+
+    def held_at(self, rows: Ints, which: np.ndarray, point: Floats) -> "Slope":
+        """The same, with the coefficients `which` held at `point` in these rows."""
+        least, greatest = self.least.copy(), self.greatest.copy()
+        for bound in (least, greatest):
+            bound[rows] = np.where(which, np.nan_to_num(point), bound[rows])
+        return replace(self, least=least, greatest=greatest)
 
     def _work(self, smoothed: bool) -> tuple[Problem, Work]:
         family, size, n = self.family, len(self.owner), self.lower.shape[1]

@@ -7,9 +7,9 @@ import numpy as np
 from simbench.arrays import Floats, Ints
 from simbench.families import distances, starts
 from simbench.families.climbing import Slope, Summit
-from simbench.families.compiled import Compiled
+from simbench.families.compiled import Compiled, kept
 from simbench.families.kinks import climb_kinked, kinked_covariance
-from simbench.families.landmarks import symmetry
+from simbench.families.landmarks import Held, rough_quantiles, symmetry
 from simbench.families.predictors import Predictors
 from simbench.kernels.formula.objective import LIKELIHOOD
 from simbench.kernels.results import Results
@@ -17,6 +17,8 @@ from simbench.kernels.status import BOUNDARY, FAILED, OK
 
 _DOUBT = 0.55  # a standard error, in units, above which the likelihood may well have another mode
 _FEW_PER_PARAMETER = 15
+_IDEAL_N, _MOST_IDEAL_SAMPLES = 200, 40
+_WITHIN_REACH = 3.0  # of log-likelihood: what a fit may still gain on its way to a limiting law
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,10 @@ class _Fitter:
         if definition.counts:
             lower = np.where(lower % 1 == 0, lower, np.nan)
         self._summarise(lower, upper)
+        moved = np.asarray(symmetry(family).moved.any(axis=0))
+        held = {int(predictors.owner[c]): v for c, v in request.held.items() if predictors.column[c] < 0}
+        self._held_shapes = tuple((j, v) for j, v in sorted(held.items()) if not moved[j])
+        self.grid = starts.grid(family, self._held_shapes)
         least, greatest = self._bounds(lower, upper)
         if request.method == "spacing":
             lower, upper = distances.spacings(lower)
@@ -157,24 +163,25 @@ class _Fitter:
             climb_kinked(self.slope, np.arange(len(self.quantiles))[rows], start, summit, spread, self.plain)
         return summit
 
+    def climb_from(self, region: np.ndarray | None, rows: Ints, unit: Floats) -> Summit:
+        return self._climb(rows, self._start(rows, region)[0], unit)
+
     def search(self) -> Summit:
         request, predictors, everything = self.request, self.predictors, slice(None)
-        moved = np.asarray(symmetry(self.family).moved.any(axis=0))
-        held = {int(predictors.owner[c]): v for c, v in request.held.items() if predictors.column[c] < 0}
-        self.grid = starts.grid(self.family, tuple((j, v) for j, v in sorted(held.items()) if not moved[j]))
         own, unit = self._start(everything, None)
         unit = np.where(unit > 0, unit, 1.0)
         start = own if request.start is None else predictors.converted(request.start)
         summit = self._climb(everything, start, unit, request.trace)
         if request.search == "local":
             return summit
-        rows = np.flatnonzero(
-            ((request.search == "global") | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1)
-        )
+        always = request.search == "global" or _has_rival_modes(self.family, self._held_shapes)
+        rows = np.flatnonzero((always | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1))
         if not rows.size:
             return summit
         for region in [None] * (request.start is not None) + starts.regions(self.grid):
-            summit.merge(rows, self._climb(rows, self._start(rows, region)[0], unit[rows]))
+            summit.merge(rows, self.climb_from(region, rows, unit[rows]))
+        for j, region in starts.far_regions(self.grid):
+            self._try_limit(summit, rows, j, self._start(rows, region)[0])
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):
             for c in range(own.shape[1] if np.any(summit.status[rows] == FAILED) else 0):
@@ -182,6 +189,19 @@ class _Fitter:
                 moved_start = own[lost] + scale * unit[lost] * (np.arange(own.shape[1]) == c)
                 summit.merge(lost, self._climb(lost, moved_start, unit[lost]))
         return summit
+
+    def _try_limit(self, summit: Summit, rows: Ints, j: int, start: Floats) -> None:
+        """Fit the rest with parameter j held far out, lest the climb slide back. Free it if that does
+        well."""
+        held = self.slope.held_at(rows, (self.predictors.owner == j) & ~self._is_held, start)
+        far = held.climb(rows, start, summit.unit[rows])
+        promising = (far.status != FAILED) & ~(far.height < summit.height[rows] - _WITHIN_REACH)
+        if (rows := rows[promising]).size:
+            summit.merge(rows, self._climb(rows, far.point[promising], summit.unit[rows]))
+
+    @property
+    def _is_held(self) -> np.ndarray:
+        return np.isin(np.arange(len(self.predictors.owner)), list(self.request.held))
 
     def _in_doubt(self, summit: Summit) -> np.ndarray:
         shapes = np.isin(self.predictors.owner, self.grid.gridded)
@@ -191,7 +211,7 @@ class _Fitter:
         return (summit.status != OK) | few | (errors[:, shapes] > _DOUBT).any(axis=1)
 
     def covariance(self, summit: Summit) -> Floats:
-        free = np.array([c not in self.request.held for c in range(summit.point.shape[1])])
+        free = ~self._is_held
         block = np.ix_(np.arange(len(summit.point)), free, free)
         if self.slope.criterion != LIKELIHOOD:
             found = distances.sandwich(self.slope.criterion, summit.scores[:, free])
@@ -202,6 +222,28 @@ class _Fitter:
         covariance = np.zeros_like(summit.covariance)
         covariance[block] = found
         return covariance
+
+
+@kept
+def _has_rival_modes(family: Compiled, held: Held) -> bool:
+    """Whether even ideal samples have a second maximum that nearly equals the first. Then no fit is safe."""
+    table = starts.grid(family, held)
+    if not table.gridded or family.definition.kink is not None:
+        return False
+    central = table.candidates.points[np.all(abs(table.places) < 0.6, axis=1)][:_MOST_IDEAL_SAMPLES]
+    t = np.array([rough_quantiles(family, eta, (np.arange(_IDEAL_N) + 0.5) / _IDEAL_N) for eta in central])
+    y = family.definition.axis.from_line(t.reshape(-1, _IDEAL_N))
+    fitter = _Fitter(
+        family, Request(np.round(y) if family.definition.counts else y, held=dict(held), search="local")
+    )
+    first, rows = fitter.search(), np.arange(len(y))
+    for region in starts.regions(table):
+        other = fitter.climb_from(region, rows, first.unit)
+        apart = abs(other.point - first.point) > np.sqrt(np.einsum("rjj->rj", first.covariance)) / 10
+        both = (first.status == OK) & (other.status == OK)
+        if np.any(both & apart.any(axis=1) & (other.height > first.height - _WITHIN_REACH)):
+            return True
+    return False
 
 
 def _row_means(values: Floats, usable: np.ndarray) -> Floats:

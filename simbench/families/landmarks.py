@@ -105,3 +105,17 @@ def symmetry(family: Compiled) -> Symmetry:
     growth = np.nan_to_num(np.round(4 * (nudged - found[0]) / _STEP) / 4) * holds[:, None]
     drifts = _rounded(np.nan_to_num(found - growth * points[:, None]) * holds[:, None])
     return Symmetry(tuple(holds.tolist()), drifts[0], growth, np.ptp(drifts, axis=0).max(axis=0) > 0)
+
+
+@kept
+def location_and_scale(family: Compiled) -> dict[int, float]:
+    """The parameter that only shifts the axis, then any that only stretches it, each with its rate."""
+    flows = symmetry(family)
+    j, exact = flows.location, np.all(np.round(12 * flows.drift) / 12 == flows.drift)
+    if j is None or flows.coupled.any() or not exact:
+        return {}
+    scales = [int(k) for k in np.flatnonzero(flows.moved[1]) if k != j]
+    stretches = (
+        len(scales) == 1 and flows.growth[1, j] == 1 and not (flows.drift[1, j] or flows.growth[1, scales[0]])
+    )
+    return {j: flows.drift[0, j]} | ({scales[0]: flows.drift[1, scales[0]]} if stretches else {})

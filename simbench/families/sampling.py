@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev, polynomial
 from simbench.arrays import Floats
 from simbench.families.compiled import Compiled, kept
 from simbench.families.domains import Interval
-from simbench.families.landmarks import symmetry
+from simbench.families.landmarks import location_and_scale
 from simbench.families.quantiles import logs, quantile
 from simbench.kernels.formula.inversion import DEGREE, REACH, interpolate, search_counts
 
@@ -84,25 +84,11 @@ def _counts(family: Compiled, uniform: Floats, eta: Floats) -> Floats:
     return found
 
 
-@kept
-def _location_and_scale(family: Compiled) -> dict[int, float]:
-    """The parameter that only shifts the axis, then any that only stretches it, each with its rate."""
-    flows = symmetry(family)
-    j, exact = flows.location, np.all(np.round(12 * flows.drift) / 12 == flows.drift)
-    if j is None or flows.coupled.any() or not exact:
-        return {}
-    scales = [int(k) for k in np.flatnonzero(flows.moved[1]) if k != j]
-    stretches = (
-        len(scales) == 1 and flows.growth[1, j] == 1 and not (flows.drift[1, j] or flows.growth[1, scales[0]])
-    )
-    return {j: flows.drift[0, j]} | ({scales[0]: flows.drift[1, scales[0]]} if stretches else {})
-
-
 @np.errstate(all="ignore")
 def draw(family: Compiled, uniform: Floats, eta: Sequence[Any]) -> Floats:
     """Each unconstrained parameter is a number, or an array with a value for each uniform number."""
     definition, varying = family.definition, {j for j, each in enumerate(eta) if np.ndim(each)}
-    rates = {} if definition.counts else _location_and_scale(family)
+    rates = {} if definition.counts else location_and_scale(family)
     if not definition.counts and varying <= rates.keys():  # one table serves every location and scale
         t = _on_axis(family, uniform, np.array([0.0 if j in rates else each for j, each in enumerate(eta)]))
         for j, rate in reversed(rates.items()):

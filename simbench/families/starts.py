@@ -1,6 +1,7 @@
 """Starts from the data alone: a grid of candidates over what the family's symmetries leave open."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +23,16 @@ _WEIGHTS = np.array([0.03, 0.07, 0.12, 0.17, 0.22, 0.17, 0.12, 0.07, 0.03])
 _LEVELS = {1: 17, 2: 7, 3: 5}  # on each side of the grid, by its dimension
 _SCATTERED = 160
 _REACH = 3.0
-_LADDER = np.r_[-np.arange(4.5, 48, 1.5), np.arange(4.5, 48, 1.5)]  # for a family that is tied to a unit
+_LADDER = np.arange(4.5, 48, 1.5)  # for a family that is tied to a unit
 _LONGEST_COUNT_LADDER = 11
 _PENALTY = 0.15
+_FAR = 1.8  # the place of candidates near a limiting law, which serve only as further starts
 
 
 @dataclass(frozen=True)
 class Grid:
     candidates: Candidates
-    places: Floats  # (C, gridded parameters), from -1 to 1
+    places: Floats  # (C, gridded parameters), from -1 to 1 unless far
     gridded: list[int]
     log_spread: Floats  # (C,): of each candidate's quantiles, beside that of the middle one
 
@@ -49,6 +51,25 @@ def _offsets(real: np.ndarray, places: Floats) -> Floats:
     return np.where(real, 0.5 * np.sinh(_REACH * places), _REACH * places)
 
 
+def _far_places(sides: int) -> list[Floats]:
+    face = np.vstack([np.zeros(sides), 0.7 * spread_points(4 * max(sides - 1, 0), sides)])
+    return [np.where(np.arange(sides) == k, far, face) for k in range(sides) for far in (-_FAR, _FAR)]
+
+
+def _ladder(
+    family: Compiled, centre: Floats, j: int, sign: int, real: bool
+) -> Iterator[tuple[Floats, Floats]]:
+    """Candidates with parameter j ever further out, and their quantiles."""
+    rungs = _LADDER[_LADDER < _LONGEST_COUNT_LADDER] if family.definition.counts else _LADDER
+    before = np.full(len(PROBABILITIES), np.nan)
+    for value in np.r_[rungs, np.sinh(rungs / 2)] if real else rungs:
+        eta = np.where(np.arange(family.m) == j, sign * value, centre)
+        quantiles = rough_quantiles(family, eta, PROBABILITIES)
+        if not real and value > 9 and abs(quantiles - before).max() <= 0.01 * np.ptp(quantiles):
+            return  # a limiting law, beyond which there is only the formula's rounding
+        yield eta, (before := quantiles)
+
+
 @kept
 @np.errstate(all="ignore")
 def grid(family: Compiled, held: Held) -> Grid:
@@ -63,20 +84,18 @@ def grid(family: Compiled, held: Held) -> Grid:
     else:
         levels = np.linspace(-1, 1, _LEVELS.get(len(gridded), 1))
         places = np.array(list(itertools.product(levels, repeat=len(gridded))))
+    places = np.vstack([places, *_far_places(len(gridded))])
     places = places + 0.013 * (1 + np.arange(len(gridded)))  # off the points where families degenerate
-    offsets = np.vstack([centre[gridded], _offsets(real, places)])
+    points = np.tile(centre, (1 + len(places), 1))
+    points[1:, gridded] = _offsets(real, places)
     places = np.vstack([np.zeros(len(gridded)), places])
-    if not (flows.holds[0] or (flows.holds[1] and definition.axis.link == "identity")):
-        rungs = _LADDER[abs(_LADDER) < _LONGEST_COUNT_LADDER] if definition.counts else _LADDER
-        for k, rung in itertools.product(range(len(gridded)), rungs):
-            side = np.arange(len(gridded)) == k
-            for value in [rung, np.sinh(rung / 2)][: 1 + real[k]]:
-                offsets = np.vstack([offsets, np.where(side, value, centre[gridded])])
-                places = np.vstack([places, 0.5 * np.sign(rung) * side])
-    points = np.tile(centre, (len(offsets), 1))
-    points[:, gridded] = offsets
-
     quantiles = np.array([rough_quantiles(family, eta, PROBABILITIES) for eta in points])
+    if not (flows.holds[0] or (flows.holds[1] and definition.axis.link == "identity")):
+        for k, sign in itertools.product(range(len(gridded)), (-1, 1)):
+            for eta, own in _ladder(family, centre, gridded[k], sign, real[k]):
+                points, quantiles = np.vstack([points, eta]), np.vstack([quantiles, own])
+                places = np.vstack([places, 0.5 * sign * (np.arange(len(gridded)) == k)])
+
     drift = np.repeat(flows.drift[:, None], len(points), axis=1)
     for c in range(len(points) if flows.coupled.any() else 0):
         drift[:, c] = np.where(
@@ -119,7 +138,7 @@ def sample_quantiles(ordered: Floats, counts: np.ndarray | None = None) -> Float
 
 def regions(table: Grid) -> list[np.ndarray]:
     """Parts of the grid to start again from: slices across each of its sides."""
-    edges = [(0.8, 2.0), (0.3, 0.8), (0.0, 0.3)]
+    edges = [(0.8, 1.4), (0.3, 0.8), (0.0, 0.3)]
     found = [
         (sign * place >= low) & (sign * place < high)
         for place in table.places.T
@@ -129,14 +148,24 @@ def regions(table: Grid) -> list[np.ndarray]:
     return [region for region in found if region.any()]
 
 
+def far_regions(table: Grid) -> list[tuple[int, np.ndarray]]:
+    """Each gridded parameter, with the candidates that have it far out on one side."""
+    found = [
+        (j, sign * place > 1.4)
+        for j, place in zip(table.gridded, table.places.T, strict=True)
+        for sign in (-1, 1)
+    ]
+    return [(j, region) for j, region in found if region.any()]
+
+
 @np.errstate(all="ignore")
 def choose(
     family: Compiled, table: Grid, quantiles: Floats, n: int, region: np.ndarray | None
 ) -> tuple[Floats, Floats]:
     """A start for each row of `quantiles`, and the unit of each coordinate there."""
     candidates, flows = table.candidates, symmetry(family)
-    if region is not None:
-        candidates = candidates._replace(penalty=np.where(region, candidates.penalty, np.inf))
+    region = np.all(abs(table.places) < 1.4, axis=1) if region is None else region
+    candidates = candidates._replace(penalty=np.where(region, candidates.penalty, np.inf))
     start, moves = np.full((len(quantiles), family.m), np.nan), np.zeros((len(quantiles), 3))
     choose_rows(candidates, np.ascontiguousarray(quantiles), float(n), start, moves)
     shift, stretch, chosen = moves[:, :1], moves[:, 1:2], moves[:, 2].astype(int)

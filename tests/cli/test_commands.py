@@ -80,7 +80,7 @@ def test_prices_on_standard_input():
         (["run", "gn-known-shape", "--max-time", "soon"], "duration"),
         (["run", "gn-known-shape", "--jobs", "0"], "jobs"),
         (["status", "."], "holds no study"),
-        (["fit", *MARIETTA, "--model", "normal"], "not a regression"),
+        (["fit", *MARIETTA, "--model", "mv-gamma-normal"], "not a regression"),
         (["fit", *MARIETTA, "--model", "gn-regression", "--fix", "shape=2"], "Unknown parameter 'shape'"),
         (["fit", "martin_marietta", "--model", "ght", "--column", "crsp"], "ow 2"),
     ],

@@ -34,7 +34,7 @@ def test_the_law_is_scipys(name, point):
     np.testing.assert_allclose(ours.sf(x), theirs.sf(x), rtol=1e-8)
     np.testing.assert_allclose(np.r_[ours.ppf(p), ours.isf(p)], x, rtol=1e-8, atol=1e-9 * np.ptp(x[2::4]))
     mean, variance = theirs.stats("mv")
-    if np.isfinite(variance):
+    if 0 < variance < np.inf:  # SciPy's is negative for a generalized gamma without one
         np.testing.assert_allclose(ours.stats("mv"), [mean, variance], rtol=1e-7)
     else:
         assert ours.var() == np.inf

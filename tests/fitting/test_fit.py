@@ -128,7 +128,7 @@ noisy = np.sin(x)
         ("gn", {"y": ["a", "b"]}, "real numbers"),
         ("gn", {"y": noisy, "fixed": {"s": -1}}, "s must be a positive"),
         ("gn", {"y": noisy, "fixed": {"sgima": 1}}, "Did you mean 'sigma'"),
-        ("gn", {"y": noisy, "X": x}, "not a regression"),
+        ("mv-gamma-normal", {"y": noisy, "X": x}, "not a regression"),
         ("gn-regression", {"y": noisy, "lnk": "log-sigma"}, "Did you mean 'link'"),
         ("gn-regression", {"y": noisy, "X": x[:5]}, "one row for each"),
         ("gn-regression", {"y": noisy, "Z": np.column_stack([x, x * 0 + 1, x + 3])}, r"scale.*'Z\[:, 2\]'"),

@@ -27,7 +27,8 @@ def test_the_fit_is_scipys_optimum(order, mu, known):
         lambda p: -loglik(y, p[0], p[1], s if known else p[2]), [mu, 1.5, s], method="Nelder-Mead"
     )
     assert fit.status == "ok"
-    assert fit.loglik == pytest.approx(-best.fun, abs=1e-4)
+    # With the order free there is a higher maximum at a cusp, which that search does not reach.
+    assert -1e-4 < fit.loglik + best.fun < (1e-4 if known else 0.1)
     assert fit.loglik == pytest.approx(fit.distribution().logpdf(y).sum(), abs=1e-6)
 
 

@@ -12,8 +12,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from numba.core import event
-
 GENERATOR = -1  # in place of an estimator's position
 LOST = CRASHED, TIMED_OUT = "Crashed: ", "Timed out: "  # how the stored messages begin
 GENERATOR_CRASHED = CRASHED + "the generator"
@@ -53,7 +51,7 @@ def avoiding(known: dict[Place, str]) -> Iterator[None]:
         casualties.clear()
 
 
-class _Beacon(event.Listener):
+class _Beacon:
     """The call under way, in memory that the supervisor shares. Its clock stops while Numba compiles."""
 
     def __init__(self) -> None:
@@ -73,13 +71,13 @@ class _Beacon(event.Listener):
             memory[0] = 0
         return time.monotonic() - self._since
 
-    def on_start(self, _: event.Event) -> None:
+    def on_start(self, _: Any) -> None:
         self._depth += 1
         if self._depth == 1 and self._fields:
             self._stopped = time.monotonic()
             BEACON.pack_into(self.memory, 0, *self._fields, math.inf)
 
-    def on_end(self, _: event.Event) -> None:
+    def on_end(self, _: Any) -> None:
         self._depth -= 1
         if self._depth == 0 and self._fields:
             self._since += time.monotonic() - self._stopped
@@ -95,10 +93,15 @@ def calls_shown_in(file: str | Path) -> Iterator[None]:
     if _beacon.memory is not None:  # a run in another thread, or within a replicate
         yield
         return
+    from numba.core import event  # not at the top, since reading a study needs this module and no Numba
+
+    class Compiling(event.Listener):
+        on_start, on_end = _beacon.on_start, _beacon.on_end
+
     with open(file, "r+b") as shared:
         _beacon.memory = mmap.mmap(shared.fileno(), BEACON.size)
     try:
-        with event.install_listener("numba:compiler_lock", _beacon):
+        with event.install_listener("numba:compiler_lock", Compiling()):
             yield
     finally:
         _beacon.memory = None

@@ -1,5 +1,6 @@
 """Replicates that crash or hang are found and named, and everything else is computed."""
 
+import itertools
 import json
 import os
 import signal
@@ -147,7 +148,8 @@ def test_dask_survives_a_crash_and_ends_a_hang_at_the_time_limit(file, doom, tmp
             study = run(file, tmp_path, scheduler=cluster.scheduler_address, max_time=seconds)
             return study.status() if study.status().failures and study.status().stalls else None
 
-        state = wait_until(lambda: time_limit_after_the_rest(5))
+        limits = itertools.count(5, 10)  # a busy machine needs longer
+        state = wait_until(lambda: time_limit_after_the_rest(next(limits)))
         wait_until(lambda: not [p for p in alive(own.children()) if "tracker" not in str(p.cmdline())], 10)
     assert [(each.cause, each.count) for each in state.failures] == [
         ("Crashed: the estimator ended its process with exit code 0", 1)
