@@ -8,6 +8,7 @@ from simbench.families import theory
 from simbench.families.compiled import Compiled, kept
 from simbench.families.family import Family
 from simbench.families.landmarks import Held, reference_points, rough_quantiles
+from simbench.text import listed
 
 _MASS_TOLERANCE = 1e-5
 _AGREEMENT = 1e-5
@@ -119,9 +120,8 @@ def identification_fault(name: str, lost: tuple[str, ...]) -> str:
         return (
             f"In {name!r}, {lost[0]} is not identified: the law does not depend on it. Fix it, or remove it."
         )
-    listed = f"{', '.join(lost[:-1])} and {lost[-1]}"
     return (
-        f"In {name!r}, {listed} are not identified: no data can tell them apart, since they can change "
+        f"In {name!r}, {listed(lost)} are not identified: no data can tell them apart, since they can change "
         f"together without changing the law. Hold one of them fixed (fixed = {{ {lost[0]} = 1 }} in a "
         f"scenario, or --fix {lost[0]}=1), or write the formula with one parameter fewer."
     )

@@ -10,7 +10,9 @@ import numpy as np
 from simbench.arrays import Floats
 from simbench.families import checks, expectations, theory
 from simbench.families.family import Family
-from simbench.text import aligned, number, wrapped
+from simbench.text import aligned, listed, number, wrapped
+
+_NOISE = 1e-11
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +118,7 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
         faults.append(checks.identification_fault(family.name, lost))
     elif lost:
         notes.append(
-            f"The information is singular at these values alone, in {' and '.join(lost)}. So there is no "
+            f"The information is singular at these values alone, in {listed(lost)}. So there is no "
             "bound or bias here."
         )
     if faults:
@@ -129,7 +131,7 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
             else "the density has a sharp peak or a jump"
         )
         notes.append(
-            f"The likelihood is not regular in {' and '.join(names[~regular])}: {cause}, so that the score "
+            f"The likelihood is not regular in {listed(names[~regular])}: {cause}, so that the score "
             "has no finite variance or no mean of zero. Neither the bound nor the bias formula holds."
         )
     elif not lost:
@@ -138,9 +140,13 @@ def derive(family: Family, at: Mapping[str, float], n: int) -> Derivation:
         bias = natural_bias(family, eta[None], *own, list(range(len(names))))[0]
         if not found.smooth.all():
             notes.append(
-                f"The likelihood is not smooth enough in {' and '.join(names[~found.smooth[0]])} for the "
+                f"The likelihood is not smooth enough in {listed(names[~found.smooth[0]])} for the "
                 "bias formula, which needs the third moments of the score and a density without a kink."
             )
+    # What symmetry makes 0 is left by the quadrature as noise.
+    size = np.nan_to_num(np.sqrt(np.diag(information)), posinf=0)
+    information = np.where(abs(information) < _NOISE * np.outer(size, size), 0.0, information)
+    bias = np.where(abs(bias) < _NOISE * np.sqrt(variance / n), 0.0, bias)
     crlb, biases = (dict(zip(family.parameters, v.tolist(), strict=True)) for v in (variance, bias))
     information = information / np.outer(slopes, slopes)
     return Derivation(

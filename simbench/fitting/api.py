@@ -165,6 +165,12 @@ def fit_observations(
     if outcome == "ok":
         model.check_estimate(params, batch)
     notes += model.notes(params, outcome, settings)
+    if result.spike is not None:
+        notes.append(
+            f"The density is a spike on the tied value {result.spike:g}, so the likelihood reflects the "
+            "data's rounding and cannot be compared with others. Give each value as an interval, with upper "
+            "ends."
+        )
     if settings.method == "ml" and settings.correction == "none":
         notes += _rival_notes(model, batch, settings, estimates.loglik[0])
         return result

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
 
 CRITERIA = ("aic", "bic", "caic", "edc")
+_SPIKE = math.log(4)
 
 
 class ChiSquareTest(NamedTuple):
@@ -141,3 +142,15 @@ def fitted_law(
     if X is None or Z is None:
         return model.distribution(params, settings.options)
     return model.row_distribution(params, settings.options, X, Z)
+
+
+@np.errstate(all="ignore")
+def spike(law: "Distribution", y: Floats) -> float | None:
+    """A tied value whose density is far above the law's average over the values that round to it."""
+    values, counts = np.unique(y, return_counts=True)
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    values, half = values[counts > 2], np.minimum(gaps[1:], gaps[:-1])[counts > 2] / 2
+    if not values.size:
+        return None
+    excess = law.logpdf(values) + np.log(2 * half) - log_between(law, values - half, values + half)
+    return float(values[np.nanargmax(excess)]) if np.any(excess > _SPIKE) else None

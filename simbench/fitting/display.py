@@ -97,11 +97,13 @@ def as_json(fit: Fitted) -> dict[str, Any]:
 
 
 def ranked(fits: Sequence[AnyFit]) -> list[AnyFit]:
-    """By AIC; then the fits without a likelihood; last those that did not converge."""
+    """By AIC; then the fits without a likelihood; last those that did not converge, or are spikes."""
 
     def key(fit: Fitted) -> tuple[bool, float]:
         aic = fit.criteria.get("aic", math.inf)
-        return fit.status not in ("ok", "boundary"), math.inf if math.isnan(aic) else aic
+        return fit.status not in ("ok", "boundary") or fit.spike is not None, math.inf if math.isnan(
+            aic
+        ) else aic
 
     return sorted(fits, key=key)
 
@@ -122,7 +124,14 @@ def ranking_text(fits: Sequence[Fitted]) -> str:
         values = [fit.loglik, *map(fit.criteria.get, CRITERIA)]
         shown = [number(None) if value is None else f"{value:.3f}" for value in values]
         shown += [number(fit.goodness.get(name), 3) for name in distances]
-        rows.append([fit.model, fit.status, *shown, *[number(fit.residual_mse)] * regression])
+        rows.append(
+            [
+                fit.model,
+                fit.status + ", spike" * (fit.spike is not None),
+                *shown,
+                *[number(fit.residual_mse)] * regression,
+            ]
+        )
     return "Ranked by AIC\n\n" + aligned(rows, 2)
 
 

@@ -178,6 +178,13 @@ class Fitted:
         usable = self.status in ("ok", "boundary") and model.generates
         return diagnostics.goodness(self._law(data.X, data.Z), data.y) if usable else {}
 
+    @cached_property
+    def spike(self) -> float | None:
+        """The tied value on which the fitted density is a spike, if there is one."""
+        data = self.data.repeated()
+        plain = data is not None and data.X is None and self.goodness
+        return diagnostics.spike(self.distribution(), data.y) if plain and data else None
+
     def goodness_test(self, bootstrap: int = 999) -> dict[str, float]:
         """The p-values of `goodness`, from `bootstrap` samples of the fitted law, each fitted in turn.
 

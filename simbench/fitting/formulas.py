@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -67,7 +68,19 @@ class Spelled(NamedTuple):
 def _read(text: str, what: str, others: Sequence[str]) -> Any:
     """A dot stands for every column that has no other use."""
     with _explained(f"The {what} formula {text!r} cannot be read"):
-        return Formula(text, _context={"__formulaic_variables_available__": list(others)})
+        return Formula(_told_apart(text), _context={"__formulaic_variables_available__": list(others)})
+
+
+def _told_apart(text: str) -> str:
+    """Formulaic would give center(`a b`) and center(`a-b`) one centre. It keeps Q('a b') and Q('a-b')
+    apart."""
+    names = {name.strip("`") for name in re.findall(r"`[^`]*`|\w+", text)}
+    keys = Counter(re.sub(r"\W", "_", name) for name in names)
+    if not re.search(r"\([^)]*`", text):  # only a transform has a state
+        return text
+    return re.sub(
+        r"`([^`]*)`", lambda q: f"Q({q[1]!r})" if keys[re.sub(r"\W", "_", q[1])] > 1 else q[0], text
+    )
 
 
 def _parse(spelled: Spelled, columns: Sequence[str]) -> tuple[Any, dict[str, Any]]:

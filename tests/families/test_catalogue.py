@@ -103,9 +103,11 @@ def test_far_tails_keep_their_digits(name, point, x, upper, tail):
         assert (law.isf if upper else law.ppf)(np.exp(expected)) == pytest.approx(x, rel=1e-8, abs=0)
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
-def test_derivatives_match_differences(name):
-    compiled, point = family(name).compiled, POINTS[name][0]
+@pytest.mark.parametrize(
+    ("name", "point"), [(n, POINTS[n][0]) for n in CATALOGUE] + [("student-t", (0, 1, 0.8))]
+)
+def test_derivatives_match_differences(name, point):
+    compiled = family(name).compiled
     eta, m = compiled.definition.to_line(np.array(point)), len(point)
     x = SCIPY[name](*point).ppf([0.01, 0.3, 0.6, 0.97])[: 2 if name == "bernoulli" else 4]
     for term in (compiled.density, compiled.survival)[: 2 - compiled.definition.counts]:

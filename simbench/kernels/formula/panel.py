@@ -12,6 +12,7 @@ from simbench.kernels.jit import kernel
 from simbench.kernels.vecmath import exp, log
 
 POINTS = 16
+_NEGLIGIBLE = 1e-15  # of the density, beside its peak
 
 # What is integrated. With f the density, g its score and h its second derivatives, the integrands are:
 MASS = 0  # f
@@ -83,10 +84,17 @@ def evaluate(q: Quadrature, count: int) -> float:
 
 
 @kernel
-def _multiply(first: Floats, second: Floats, f: Floats, out: Floats) -> None:
-    """Where the density is zero its derivatives may be anything."""
+def _multiply(first: Floats, second: Floats, out: Floats) -> None:
     for i in range(POINTS):
-        out[i] = first[i] * second[i] if f[i] > 0.0 else 0.0
+        out[i] = first[i] * second[i]
+
+
+@kernel
+def _drop_overflows(f: Floats, derivative: Floats) -> None:
+    """Where the density is zero a derivative may be anything, and far out in a heavy tail it may overflow."""
+    for i in range(POINTS):
+        usable = f[i] > _NEGLIGIBLE or (f[i] > 0.0 and abs(derivative[i]) < math.inf)
+        derivative[i] = derivative[i] if usable else 0.0
 
 
 @kernel
@@ -107,21 +115,21 @@ def fill_terms(q: Quadrature, kind: int, scale: float) -> None:
         pairs, pair = m * (m + 1) // 2, 0
         scores = 1 + m if kind == THEORY else 1
         products, bends = scores + m, scores + m + (pairs if kind == THEORY else 0)
+        for k in range(1, 1 + m + pairs):
+            _drop_overflows(f, out[k * STRIDE :])
         for j in range(m):
-            _multiply(f, out[(1 + j) * STRIDE :], f, terms[scores + j])
+            _multiply(f, out[(1 + j) * STRIDE :], terms[scores + j])
             for k in range(j + 1):
-                _multiply(terms[scores + j], out[(1 + k) * STRIDE :], f, terms[products + pair])
+                _multiply(terms[scores + j], out[(1 + k) * STRIDE :], terms[products + pair])
                 curvature = out[(1 + m + pair) * STRIDE :]
                 for i in range(POINTS):
-                    terms[bends + pair, i] = terms[products + pair, i] + (
-                        f[i] * curvature[i] if f[i] > 0.0 else 0.0
-                    )
+                    terms[bends + pair, i] = terms[products + pair, i] + f[i] * curvature[i]
                 pair += 1
         for j in range(m if kind == THEORY else 0):
             score = out[(1 + j) * STRIDE :]
-            _multiply(terms[scores + j], score, f, terms[1 + j])
+            _multiply(terms[scores + j], score, terms[1 + j])
             for pair in range(pairs):
-                _multiply(terms[bends + pair], score, f, terms[bends + (1 + j) * pairs + pair])
+                _multiply(terms[bends + pair], score, terms[bends + (1 + j) * pairs + pair])
 
 
 @kernel(sums=True)
