@@ -84,3 +84,15 @@ def row(*cells: object) -> None:
 def header(*cells: str) -> None:
     row(*cells)
     row(*["---"] * len(cells))
+
+
+COMPARISON = ("Work", "Peer", "simbench", "Peer's time", "Ratio", "Agreement")
+
+
+def compare(work: str, peer: str, ours: Floats, theirs: Floats, agreement: str) -> None:
+    """A row under COMPARISON: medians over the rounds, and the range of the ratio."""
+    low, ratio, high = (
+        f"{value:,.{0 if value >= 20 else 1 if value >= 2 else 2}f}"
+        for value in np.quantile(theirs / ours, [0, 0.5, 1])
+    )
+    row(work, peer, shown(np.median(ours)), shown(np.median(theirs)), f"{ratio}× ({low}–{high})", agreement)

@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 from benchmarks.common import BETA, CHEVRON_NIG, GAMMA
 from simbench.arrays import Floats
-from simbench.study.compute.generators import RegressionData
+from simbench.study.compute.blocks import RegressionData
 
 TRUTH = np.array(BETA + GAMMA)
 K = 1.345

@@ -11,6 +11,8 @@ from scipy import special, stats
 from benchmarks import peers
 from benchmarks.common import (
     CHEVRON_NIG,
+    COMPARISON,
+    compare,
     header,
     in_turns,
     lifetimes,
@@ -20,7 +22,6 @@ from benchmarks.common import (
     returns,
     row,
     seconds,
-    shown,
 )
 from simbench.arrays import Floats
 from simbench.distributions import NIG, GeneralizedNormal
@@ -29,89 +30,80 @@ from simbench.kernels.bessel import fill_scaled_k
 _SAME = 0.005  # in log-likelihood: a tenth of a standard error
 
 
-def _report(work: str, peer: str, ours: Floats, theirs: Floats, target: float | None, agreement: str) -> None:
-    """Medians over the rounds, and the range of the ratio."""
-    low, ratio, high = (
-        f"{value:,.{0 if value >= 20 else 1}f}" for value in np.quantile(theirs / ours, [0, 0.5, 1])
-    )
-    goal = "" if target is None else f"{target}× {'met' if np.median(theirs / ours) >= target else 'MISSED'}"
-    row(
-        work,
-        peer,
-        shown(np.median(ours)),
-        shown(np.median(theirs)),
-        f"{ratio}× ({low}–{high})",
-        goal,
-        agreement,
-    )
-
-
-def _replicates(
+def compare_replicates(
     work: str,
     scenario: dict,
     draw: Callable,
-    rivals: list[tuple[str, Callable, float | None]],
+    rivals: list[tuple[str, Callable]],
     count: int = 100,
+    criterion: Callable | None = None,
 ) -> None:
-    """The peers fit our own first replicates, and pay for drawing as many."""
+    """The peers fit our own first replicates, and pay for drawing as many.
+
+    `criterion` gives the objective at our estimates, where that is not the negative log-likelihood.
+    """
     plan, rng = plan_of(scenario), np.random.default_rng(0)
     block, estimator = plan.generator.draw(0, count), plan.estimators["ours"]
     data: list[Any] = [block.data_set(index) for index in range(count)]
     fits = estimator.model.estimate(block.content, estimator.settings(block.content.layout))
     objective = -fits.loglik
-    if not estimator.model.has_likelihood:
-        objective = np.array(
-            [peers.huber_objective(*pair)[0] for pair in zip(fits.estimate, data, strict=True)]
-        )
+    if criterion is not None:
+        objective = np.array([criterion(*pair) for pair in zip(fits.estimate, data, strict=True)])
 
     def peer_seconds(fit: Callable) -> float:
         return seconds(lambda: [(draw(rng), fit(each)) for each in data], 1) / count
 
     with np.errstate(all="ignore"):
-        timers = [partial(peer_seconds, fit) for _, fit, _ in rivals]
+        timers = [partial(peer_seconds, fit) for _, fit in rivals]
         ours, *theirs = in_turns(partial(replicate_seconds, scenario), *timers)
-        for (name, fit, target), timings in zip(rivals, theirs, strict=True):
+        for (name, fit), timings in zip(rivals, theirs, strict=True):
             excess = np.array([fit(each) for each in data]) - objective
             counts = np.sum(abs(excess) <= _SAME), np.sum(~(excess <= _SAME)), np.sum(excess < -_SAME)
-            _report(work, name, ours, timings, target, "{} same, {} worse, {} better".format(*counts))
+            compare(work, name, ours, timings, "{} same, {} worse, {} better".format(*counts))
 
 
 def ratios() -> None:
-    header("Work", "Peer", "simbench", "Peer's time", "Ratio", "Target", "Agreement")
+    header(*COMPARISON)
 
     def drawn(s: float) -> Callable:
         return lambda rng: peers.draw_regression(rng, s)
 
-    _replicates(
-        "GN regression, s = 3 known", regression(3, known=["s"]), drawn(3), [("BFGS", peers.gn_known, 60)]
+    compare_replicates(
+        "GN regression, s = 3 known", regression(3, known=["s"]), drawn(3), [("BFGS", peers.gn_known)]
     )
-    rivals: list = [("BFGS", peers.gn_estimated, 40)]
+    rivals: list = [("BFGS", peers.gn_estimated)]
     if find_spec("gamlss"):
-        rivals.append(("gamlss, family PE", peers.gn_gamlss, 300))
+        rivals.append(("gamlss, family PE", peers.gn_gamlss))
     else:
-        row("GN regression, s estimated", "gamlss is not installed (extra `benchmark`)", *[""] * 5)
-    _replicates("GN regression, s estimated", regression(3), drawn(3), rivals)
+        row("GN regression, s estimated", "gamlss is not installed (extra `benchmark`)", *[""] * 4)
+    compare_replicates("GN regression, s estimated", regression(3), drawn(3), rivals)
     rivals = [
-        ("BFGS", peers.huber_bfgs, 40),
-        ("L-BFGS-B", peers.huber_lbfgs, 40),
-        ("fsolve, start and sandwich as ours", peers.huber_replicate, 40),
-        ("fsolve from the truth, no standard errors", peers.huber_root, None),
+        ("BFGS", peers.huber_bfgs),
+        ("L-BFGS-B", peers.huber_lbfgs),
+        ("fsolve, start and sandwich as ours", peers.huber_replicate),
+        ("fsolve from the truth, no standard errors", peers.huber_root),
     ]
-    _replicates("Huber regression", regression(2, model="huber-regression"), drawn(2), rivals)
+    compare_replicates(
+        "Huber regression",
+        regression(2, model="huber-regression"),
+        drawn(2),
+        rivals,
+        criterion=lambda *pair: peers.huber_objective(*pair)[0],
+    )
     rivals = [
-        ("BFGS", peers.laplace_bfgs, 40),
-        ("L-BFGS-B", peers.laplace_lbfgs, 40),
-        ("linprog", peers.laplace_linprog, 40),
+        ("BFGS", peers.laplace_bfgs),
+        ("L-BFGS-B", peers.laplace_lbfgs),
+        ("linprog", peers.laplace_linprog),
     ]
-    _replicates("Laplace regression", regression(1, model="laplace-regression"), drawn(1), rivals)
-    _replicates("GHT, n = 100", lifetimes(), peers.draw_lifetimes, [("BFGS", peers.ght_bfgs, 40)])
-    rivals = [("norminvgauss.fit", peers.nig_fit, 60)]
-    _replicates("NIG, n = 702", returns("nig"), lambda rng: peers.NIG.rvs(702, rng), rivals, 30)
+    compare_replicates("Laplace regression", regression(1, model="laplace-regression"), drawn(1), rivals)
+    compare_replicates("GHT, n = 100", lifetimes(), peers.draw_lifetimes, [("BFGS", peers.ght_bfgs)])
+    rivals = [("norminvgauss.fit", peers.nig_fit)]
+    compare_replicates("NIG, n = 702", returns("nig"), lambda rng: peers.NIG.rvs(702, rng), rivals, 30)
     for number in range(1, 7):
         ours, nig = in_turns(
             *(partial(replicate_seconds, returns(m), 6000) for m in (f"nwig{number}", "nig"))
         )
-        _report(f"nwig{number}, n = 702", "our NIG", ours, nig, 0.5, "")
+        compare(f"nwig{number}, n = 702", "our NIG", ours, nig, "")
     _arrays()
 
 
@@ -126,16 +118,16 @@ def _arrays() -> None:
         _both(lambda: law.rvs(size, rng), lambda: stats.gennorm.rvs(3, size=size, random_state=rng)) / size
     )
     test = stats.ks_2samp(law.rvs(size, rng), stats.gennorm.rvs(3, size=size, random_state=rng))
-    _report("A GN draw", "gennorm.rvs", ours, theirs, 3, f"KS p = {test.pvalue:.2f}")
+    compare("A GN draw", "gennorm.rvs", ours, theirs, f"KS p = {test.pvalue:.2f}")
 
     x, out = 10 ** rng.uniform(-2, 2, size), np.empty((3, size))
     ours, theirs = _both(lambda: fill_scaled_k(x, *out), lambda: (special.k0e(x), special.k1e(x)))
     error = np.abs(out[:2] / [special.k0e(x), special.k1e(x)] - 1).max()
-    _report("Scaled K₀ and K₁, a value", "k0e and k1e", ours / size, theirs / size, 5, f"within {error:.0e}")
+    compare("Scaled K₀ and K₁, a value", "k0e and k1e", ours / size, theirs / size, f"within {error:.0e}")
 
     levels, found = np.linspace(0.0005, 0.9995, 1000), []
     ours, theirs = _both(
         lambda: NIG(**CHEVRON_NIG).ppf(levels), lambda: found.append(peers.NIG.ppf(levels)), 3
     )
     error = np.abs(NIG(**CHEVRON_NIG).ppf(levels) - found[0]).max()
-    _report("1,000 NIG quantiles", "norminvgauss.ppf", ours, theirs, 100, f"within {error:.0e}")
+    compare("1,000 NIG quantiles", "norminvgauss.ppf", ours, theirs, f"within {error:.0e}")

@@ -1,6 +1,5 @@
-"""`simbench new`, `check` and `list`: help with writing a scenario."""
+"""`simbench new` and `check`: help with writing a scenario."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -70,38 +69,3 @@ def check(
     output.notes(trial.warnings())
     if not loaded.stop:
         require_space(RESULTS.resolve(), size)
-
-
-def list_all() -> None:
-    """Show the models with their parameters and options, and the bundled scenarios and data."""
-    from simbench.data import DATASETS
-    from simbench.models.registry import MODEL_NAMES, get_model
-    from simbench.models.spec import Option
-    from simbench.study.compute.builtin_estimator import STUDY_OPTIONS
-    from simbench.study.scenario.bundled import bundled_scenarios
-    from simbench.study.scenario.canonical import label
-
-    def entry(name: str, text: str, indent: int) -> None:
-        lead = f"{' ' * indent}{name} ".ljust(28)
-        print(textwrap.fill(text, 110, initial_indent=lead, subsequent_indent=" " * 28))
-
-    def option(declared: Option, where: str) -> None:
-        choices = f"{' | '.join(map(label, declared.choices))}; " if declared.choices else ""
-        entry(declared.name, f"{where}: {declared.about} ({choices}default {label(declared.default)})", 4)
-
-    print("Models")
-    for model in map(get_model, MODEL_NAMES):
-        entry(model.name, model.title + ("" if model.generates else " (estimator only)"), 2)
-        for parameter in model.parameters:
-            entry(parameter.name, parameter.about, 4)
-        for declared in dict.fromkeys(model.data_options + model.options):
-            option(declared, "option" if declared in model.options else "in [data]")
-    print("\nIn a scenario, every built-in estimator also takes")
-    for declared in STUDY_OPTIONS:
-        option(declared, "option")
-    print("\nBundled scenarios")
-    for name, path in bundled_scenarios().items():
-        entry(name, path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# "), 2)
-    print("\nBundled data")
-    for name, dataset in DATASETS.items():
-        entry(name, f"{dataset.description} Source: {dataset.credit}", 2)

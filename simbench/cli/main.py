@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 from simbench.cli import output
-from simbench.cli.authoring import check, list_all, new
+from simbench.cli.authoring import check, new
 from simbench.cli.derive import derive
 from simbench.cli.fit import fit
+from simbench.cli.listing import list_all
 from simbench.cli.report import report
 from simbench.cli.reproduce import reproduce
 from simbench.cli.risk import risk

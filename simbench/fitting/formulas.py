@@ -3,7 +3,6 @@
 import ast
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -72,15 +71,17 @@ def _read(text: str, what: str, others: Sequence[str]) -> Any:
 
 
 def _told_apart(text: str) -> str:
-    """Formulaic would give center(`a b`) and center(`a-b`) one centre. It keeps Q('a b') and Q('a-b')
-    apart."""
-    names = {name.strip("`") for name in re.findall(r"`[^`]*`|\w+", text)}
-    keys = Counter(re.sub(r"\W", "_", name) for name in names)
-    if not re.search(r"\([^)]*`", text):  # only a transform has a state
+    """Formulaic would give center(`a b`) and center(`a-b`) one centre, unless an I() makes them differ."""
+    if not re.search(r"\([^)]*`", text):
         return text
-    return re.sub(
-        r"`([^`]*)`", lambda q: f"Q({q[1]!r})" if keys[re.sub(r"\W", "_", q[1])] > 1 else q[0], text
-    )
+    alike: dict[str, list[str]] = {name: [name] for name in re.findall(r"\w+", re.sub(r"`[^`]*`", " ", text))}
+
+    def wrapped(quoted: re.Match) -> str:
+        names = alike.setdefault(re.sub(r"\W", "_", quoted[1]), [])
+        names += [quoted[1]] * (quoted[1] not in names)
+        return "I(" * names.index(quoted[1]) + quoted[0] + ")" * names.index(quoted[1])
+
+    return re.sub(r"`([^`]*)`", wrapped, text)
 
 
 def _parse(spelled: Spelled, columns: Sequence[str]) -> tuple[Any, dict[str, Any]]:

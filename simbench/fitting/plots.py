@@ -66,7 +66,7 @@ def draw_histogram(axes: Axes, fits: Sequence[Fitted]) -> None:
     heights = axes.hist(
         y,
         bins,
-        span,
+        range=span,
         density=True,
         weights=fits[0].data.weights,
         color="0.85",
