@@ -99,14 +99,14 @@ def workers() -> None:
 
 
 def waiting() -> None:
-    header("Command", "Time", "Limit")
-    row("`simbench --help`", shown(min(_command("--help")[0] for _ in range(5))), "0.3 s")
+    header("Command", "Time")
+    row("`simbench --help`", shown(min(_command("--help")[0] for _ in range(5))))
     families = {"GN regression": regression(3, known=["s"]), "NIG": returns("nig"), "GHT": lifetimes()}
     for name, scenario in families.items():
         with tempfile.TemporaryDirectory() as empty:
             first, *later = (_run(scenario, "--replicates", 10, SIMBENCH_CACHE_DIR=empty) for _ in range(4))
-        row(f"First run of a {name} study, compiling", shown(first), "30 s")
-        row("The same tiny `run --no-report`, compiled", shown(min(later)), "2 s")
+        row(f"First run of a {name} study, compiling", shown(first))
+        row("The same tiny `run --no-report`, compiled", shown(min(later)))
 
     print()
     sizes = (10**4, 10**5, 10**6)
@@ -156,5 +156,5 @@ def papers() -> None:
     for _ in range(2):  # the first may compile
         with tempfile.TemporaryDirectory() as folder:
             timings.append(_command("reproduce", "--out", folder)[0])
-    header("Command", "Time", "Limit")
-    row("`simbench reproduce`, compiled", shown(timings[-1]), "60 s")
+    header("Command", "Time")
+    row("`simbench reproduce`, compiled", shown(timings[-1]))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.common import header, in_turns, row, seconds, shown
+from benchmarks.common import COMPARISON, compare, header, in_turns, row, seconds
 from simbench.arrays import Floats
 from simbench.distributions import NIG
 from simbench.risk import assess
 
-_WINDOW, _LEVEL, _TARGET = 1000, 0.01, 100
+_WINDOW, _LEVEL = 1000, 0.01
 
 
 def _peer_fit(past: Floats) -> tuple:
@@ -31,10 +31,10 @@ def _var_of(fit: Any, params: tuple) -> float:
 
 def risk() -> None:
     """Our time is that of the whole backtest, with ES, the tests and the baselines, over its windows."""
-    header("Work", "Peer", "simbench", "Peer's time", "Ratio", "Target", "Agreement")
+    header(*COMPARISON)
     work = f"GJR filter and NIG, a window of {_WINDOW:,}"
     if not find_spec("arch"):
-        row(work, "arch is not installed", *[""] * 5)
+        row(work, "arch is not installed", *[""] * 4)
         return
     from arch.data import sp500
 
@@ -49,7 +49,4 @@ def risk() -> None:
     ours, theirs = in_turns(
         lambda: seconds(backtest, 1) / (y.size - _WINDOW), lambda: seconds(peer, 1) / periods.size, rounds=5
     )
-    low, ratio, high = np.quantile(theirs / ours, [0, 0.5, 1])
-    times = shown(np.median(ours)), shown(np.median(theirs)), f"{ratio:.0f}× ({low:.0f}–{high:.0f})"
-    goal = f"{_TARGET}× {'met' if ratio >= _TARGET else 'MISSED'}"
-    row(work, "arch, then norminvgauss.fit", *times, goal, f"VaR within {gap:.1%}")
+    compare(work, "arch, then norminvgauss.fit", ours, theirs, f"VaR within {gap:.1%}")

@@ -34,6 +34,8 @@ class Interval(NamedTuple):
     def to_line(self, value: Any) -> Floats:
         if self.link == "identity":
             return np.asarray(value, float)
+        if self == POSITIVE:
+            return np.asarray(np.log(value))
         above = np.log(value - self.low) if math.isfinite(self.low) else 0.0
         return np.asarray(above - np.log(self.high - value) if math.isfinite(self.high) else above)
 

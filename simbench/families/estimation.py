@@ -106,12 +106,17 @@ class _Fitter:
             self.quantiles = axis.to_line(starts.sample_quantiles(lower))
             return
         t = axis.to_line(lower)
-        if upper is not None:
-            other = axis.to_line(upper)
-            t = np.where(np.isfinite(t), np.where(np.isfinite(other), (t + other) / 2, t), other)
+        if upper is not None and (between := (upper > lower) & (upper < np.inf)).any():
+            own, other = t[between], axis.to_line(upper[between])
+            t = t.copy()
+            t[between] = np.where(
+                np.isfinite(own), np.where(np.isfinite(other), (own + other) / 2, own), other
+            )
         usable = np.isfinite(t)
         if flows.location in self.request.designs:
-            self.trend = self.predictors.trend(flows.location, np.where(usable, t, _row_means(t, usable)))
+            self.trend = self.predictors.trend(
+                flows.location, t if usable.all() else np.where(usable, t, _row_means(t, usable))
+            )
             t = t - self.trend
         if upper is not None and not self.family.definition.has_moving_ends:
             seen = usable & (upper < np.inf)

@@ -33,7 +33,8 @@ class Predictors:
         fitted = np.zeros_like(t)
         for _, column in self._free_columns(j, slice(None)):
             fitted += np.vecdot(column, t)[:, None] / t.shape[1] * column
-        return fitted - fitted.mean(axis=1, keepdims=True)
+        fitted -= fitted.mean(axis=1, keepdims=True)
+        return fitted
 
     def projected(self, rows: Any, eta: Floats, trends: dict[int, Floats]) -> Floats:
         """The coefficients whose predictors come nearest to `eta` (R, m) plus the trends."""

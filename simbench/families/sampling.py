@@ -1,28 +1,23 @@
 """Draws by inversion. Each draw is a function of its own uniform number and parameters alone."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from simbench.arrays import Floats
 from simbench.families.compiled import Compiled, kept
-from simbench.families.domains import Interval
 from simbench.families.landmarks import location_and_scale
 from simbench.families.quantiles import logs, quantile
 from simbench.kernels.formula.inversion import DEGREE, REACH, interpolate, search_counts
 
-_PIECES = (148, 592)  # multiples of 2·REACH/0.5, so that the median, where a cusp may be, lies between two
+_PIECES = 148  # so that the median, where a cusp may be, lies between two
+_SPLITS, _PARTS, _MOST_ROUGH, _LIKELY = 8, 4, 150, 16.0  # for the pieces that are rough; the last is a logit
 _NODES = chebyshev.chebpts1(DEGREE + 1)
 _CHECKS = np.array([-1.0, 0.0, 1.0])  # where an interpolation at those nodes errs most
 _TOLERANCE = 1e-10  # in the logit of the probability: the relative error of either tail
 _TABLED_TAIL, _MOST_COUNTS = np.log(1e-9), 1_000_000
-
-
-class _Table(NamedTuple):
-    coefficients: np.ndarray  # NaN for a piece that is not smooth enough
-    axis: Interval
 
 
 def _exact(family: Compiled, uniform: Floats, eta: Floats) -> Floats:
@@ -31,37 +26,46 @@ def _exact(family: Compiled, uniform: Floats, eta: Floats) -> Floats:
     return quantile(family, np.log(np.minimum(uniform, 1 - uniform)), uniform > 0.5, rows)
 
 
+def _polynomials(family: Compiled, eta: Floats, lower: Floats, half: float) -> Floats:
+    axis, width = family.definition.axis, len(_NODES)
+    logits = lower[:, None] + half * (1 + np.r_[_NODES, _CHECKS])
+    flat = logits.ravel()
+    t = axis.to_line(quantile(family, -np.logaddexp(0, abs(flat)), flat > 0, eta)).reshape(logits.shape)
+    base, powers = t[:, width + 1, None], polynomial.polyvander(_NODES, DEGREE)
+    coefficients = np.linalg.solve(powers, np.nan_to_num(t[:, :width] - base).T).T.copy()
+    coefficients[:, :1] += base
+    error = abs(polynomial.polyval(_CHECKS, coefficients.T) - t[:, width:]).max(axis=1)
+    rounding = 2e-15 * abs(t).max(axis=1) + (4e-16 * abs(axis.from_line(t)) / axis.slope(t)).max(axis=1)
+    smooth = error <= _TOLERANCE * (t[:, -1] - t[:, width]) / (2 * half) + rounding
+    return np.where((smooth & np.isfinite(t).all(axis=1))[:, None], coefficients, np.nan)
+
+
 @kept
 @np.errstate(all="ignore")
-def _table(family: Compiled, point: tuple[float, ...]) -> _Table:
-    """The quantile function on the family's axis, as polynomials in the logit of the probability."""
-    eta, axis, width = np.array(point), family.definition.axis, len(_NODES)
-    for pieces in _PIECES:
-        half = REACH / pieces
-        logits = -REACH + half * (2 * np.arange(pieces)[:, None] + 1 + np.r_[_NODES, _CHECKS])
-        flat = logits.ravel()
-        t = axis.to_line(quantile(family, -np.logaddexp(0, abs(flat)), flat > 0, eta)).reshape(logits.shape)
-        base = t[:, width + 1, None]
-        coefficients = np.linalg.solve(
-            polynomial.polyvander(_NODES, DEGREE), np.nan_to_num(t[:, :width] - base).T
-        ).T.copy()
-        coefficients[:, :1] += base
-        error = abs(polynomial.polyval(_CHECKS, coefficients.T) - t[:, width:]).max(axis=1)
-        rounding = 2e-15 * abs(t).max(axis=1) + (4e-16 * abs(axis.from_line(t)) / axis.slope(t)).max(axis=1)
-        rough = ~(error <= _TOLERANCE * (t[:, -1] - t[:, width]) / (2 * half) + rounding) | ~np.isfinite(
-            t
-        ).all(axis=1)
-        coefficients[rough] = np.nan
-        if not rough[abs(logits[:, 0]) < 12].any():
+def _table(family: Compiled, point: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """The quantile function on the family's axis, in the form that `interpolate` takes."""
+    eta, half = np.array(point), REACH / _PIECES
+    lower = -REACH + 2 * half * np.arange(_PIECES)
+    coarse = found = _polynomials(family, eta, lower, half)
+    fine = np.full((1, DEGREE + 3), np.nan)
+    for _ in range(_SPLITS):
+        rough = lower[np.isnan(found[:, 0]) & (abs(lower) < _LIKELY)]
+        if not 0 < rough.size <= _MOST_ROUGH:
             break
-    return _Table(coefficients, axis)
+        half /= _PARTS
+        lower = (rough[:, None] + 2 * half * np.arange(_PARTS)).ravel()
+        found = _polynomials(family, eta, lower, half)
+        fine = np.vstack(
+            [fine, np.column_stack([lower, np.full(lower.size, half), found])[~np.isnan(found[:, 0])]]
+        )
+    return coarse, fine[np.argsort(fine[:, 0])]
 
 
 def _on_axis(family: Compiled, uniform: Floats, eta: Floats) -> Floats:
     table, t = _table(family, tuple(eta.tolist())), uniform.copy()
-    interpolate(table.coefficients, t)
+    interpolate(*table, t)
     if (rough := np.isnan(t)).any():
-        t[rough] = table.axis.to_line(_exact(family, uniform[rough], eta))
+        t[rough] = family.definition.axis.to_line(_exact(family, uniform[rough], eta))
     return t
 
 

@@ -46,6 +46,13 @@ def test_a_printed_formula_is_drawn_from_and_fitted(name):
     assert np.all(abs(np.median(z, axis=0)) < 0.7) and np.all(np.mean(abs(z) < 2.6, axis=0) > 0.8)
 
 
+def test_draws_are_exact_beside_a_cusp():
+    u = np.r_[np.random.default_rng(1).random(3000), 0.5 + np.geomspace(1e-12, 0.1, 50)]
+    for s in (0.6, 1.5):
+        x = get_model(FAMILIES["generalized-normal"]).quantiles({"mu": 0, "sigma": 1, "s": s}, Batch(u[None]))
+        np.testing.assert_allclose(stats.gennorm.cdf(x[0], s), u, rtol=1e-9)
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize(
     "name",

@@ -16,8 +16,21 @@ _SUMMED_UP_TO = 1.0 - 1e-6  # above it, a running sum has too few digits of the 
 
 
 @kernel
-def interpolate(table: Floats, values: Floats) -> None:
-    """Replace each uniform number by a piecewise polynomial of its logit. `table` is (pieces, DEGREE + 1)."""
+def _last_at_most(ends: Floats, value: float) -> int:
+    low, high = 0, ends.size
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if ends[middle] <= value else (low, middle)
+    return low
+
+
+@kernel
+def interpolate(table: Floats, fine: Floats, values: Floats) -> None:
+    """Replace each uniform number by a piecewise polynomial of its logit; NaN where there is none.
+
+    `table` is (pieces, DEGREE + 1). Where a piece is NaN, `fine` may have its parts, in order: each row has a
+    lower end, half a width, and the coefficients.
+    """
     per_logit = table.shape[0] / (2.0 * REACH)
     for first in range(0, values.size, LANES):
         block = values[first : first + LANES]
@@ -26,6 +39,11 @@ def interpolate(table: Floats, values: Floats) -> None:
         for i in range(block.size):
             piece = int(block[i])
             c, v = table[piece], 2.0 * (block[i] - piece) - 1.0
+            if math.isnan(c[0]):
+                logit = block[i] / per_logit - REACH
+                part = fine[_last_at_most(fine[:, 0], logit)]
+                c, v = part[2:], (logit - part[0]) / part[1] - 1.0
+                v = v if abs(v) <= 1.0 else math.nan
             w = v * v
             low, high = (c[0] + v * c[1]) + w * (c[2] + v * c[3]), (c[4] + v * c[5]) + w * (c[6] + v * c[7])
             block[i] = low + w * w * high
