@@ -14,7 +14,7 @@ from simbench.kernels.newton import new_search
 from simbench.kernels.results import Results
 from simbench.kernels.status import BOUNDARY, FAILED
 
-_MOST_STEPS, _STEPS_WITH_A_KINK = 300, 30  # after the latter, `kinks` takes over
+_STEPS_WITH_A_KINK = 30  # after these, `kinks` takes over
 _BETTER = 1e-5  # in log-likelihood: less is the same optimum, or the same ridge
 
 
@@ -62,6 +62,7 @@ class Slope:
     criterion: int = LIKELIHOOD
     kinked: bool = False
     keeps_scores: bool = False
+    most_steps: int = 300
 
     def held_at(self, rows: Ints, which: np.ndarray, point: Floats) -> "Slope":
         """The same, with the coefficients `which` held at `point` in these rows."""
@@ -81,7 +82,7 @@ class Slope:
         terms += [family.term("survival", varying)] if needs_tail and not by_quadrature else []
         survival = family.tails_address() if by_quadrature else terms[-1].address
         weighted = self.weights is not None
-        steps = _STEPS_WITH_A_KINK if self.kinked and not smoothed else _MOST_STEPS
+        steps = _STEPS_WITH_A_KINK if self.kinked and not smoothed else self.most_steps
         problem = Problem(
             terms[0].address,
             survival,

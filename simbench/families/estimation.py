@@ -1,6 +1,6 @@
 """Fits a family to a batch of data sets: starts, further starts where in doubt, and standard errors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from simbench.kernels.status import BOUNDARY, FAILED, OK
 
 _DOUBT = 0.55  # a standard error, in units, above which the likelihood may well have another mode
 _FEW_PER_PARAMETER = 15
+_STEPS_FAR_OUT = 60
 _IDEAL_N, _MOST_IDEAL_SAMPLES = 200, 40
 _WITHIN_REACH = 3.0  # of log-likelihood: what a fit may still gain on its way to a limiting law
 
@@ -199,7 +200,7 @@ class _Fitter:
         """Fit the rest with parameter j held far out, lest the climb slide back. Free it if that does
         well."""
         held = self.slope.held_at(rows, (self.predictors.owner == j) & ~self._is_held, start)
-        far = held.climb(rows, start, summit.unit[rows])
+        far = replace(held, most_steps=_STEPS_FAR_OUT).climb(rows, start, summit.unit[rows])
         promising = (far.status != FAILED) & ~(far.height < summit.height[rows] - _WITHIN_REACH)
         if (rows := rows[promising]).size:
             summit.merge(rows, self._climb(rows, far.point[promising], summit.unit[rows]))

@@ -190,7 +190,7 @@ def draw_fitted_line(axes: Axes, fits: Sequence[Fitted]) -> None:
     dots: dict[str, Any] = _points(0, fits[0]) | {"color": _GREY, "label": None}
     axes.plot(x[upper == data.y], data.y[upper == data.y], **dots)
     for ends, marker in ((data.y, "^"), (upper, "v")):  # a censored row points to where its value lies
-        hollow = {"marker": marker, "markerfacecolor": "none", "markeredgewidth": 0.5}
+        hollow: dict[str, Any] = {"marker": marker, "markerfacecolor": "none", "markeredgewidth": 0.5}
         axes.plot(x[upper > data.y], ends[upper > data.y], **dots | hollow)
     for index, fit in enumerate(fits if single else fits[:1]):
         band, line = fit.predict(), _line(index, fit)

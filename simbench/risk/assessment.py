@@ -140,7 +140,9 @@ def assess(
         volatility = fit_filter(filter, data)
         seen = Observations(volatility.z, data.rows, f"{data.response}, standardised")
     fits = [
-        fit_observations(family, seen, None, own) for family, own in zip(families, own_options, strict=True)
+        # With thousands of windows, a model searches as it does in a study.
+        fit_observations(family, seen, None, own if window is None else family.check_options(own))
+        for family, own in zip(families, own_options, strict=True)
     ]
     fits = sorted(display.ranked(fits), key=_sits_on_ties)
     if window is not None:

@@ -121,7 +121,7 @@ def _violations(results: Sequence[Assessment], dates: Any) -> Figure:
     )
     for line in legend.get_lines():
         line.set_linewidth(1.2)
-    figure.supylabel(printable(first.returns.response))
+    figure.supylabel(f"Return ({printable(first.returns.response)})")
     if dates is None:
         figure.supxlabel("Period")
     return figure

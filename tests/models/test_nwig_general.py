@@ -12,7 +12,7 @@ from simbench.kernels.status import BOUNDARY, FAILED, OK
 from simbench.models.base import Batch, Settings
 from simbench.models.registry import get_model
 from tests.distributions import nwig_twin as twin
-from tests.support import draw, estimate
+from tests.support import column, draw, estimate, run, scenario
 
 CHEVRON = read_table("cvx_weekly").series("ret").values
 MODEL = get_model("nwig")
@@ -183,3 +183,13 @@ def test_a_replicate_does_not_depend_on_its_block():
 def test_bad_indices_are_refused(indices):
     with pytest.raises(InputError, match="indices must be"):
         simbench.fit("nwig", CHEVRON, indices=indices)
+
+
+def test_the_same_model_takes_the_generators_indices(tmp_path):
+    data = {"model": "nwig", "alpha": 1, "beta": 0.2, "delta": 1.5, "mu": 0, "p": 0.5, "indices": [-1.5, 1.5]}
+    estimators = [{"model": "same"}, {"name": "stated", "model": "nwig", "indices": [-1.5, 1.5]}]
+    rows = run(
+        scenario(data=data, sweep={"n": [200]}, replicates=3, estimators=estimators), tmp_path
+    ).replicates()
+    same, stated = np.split(column(rows, "estimate"), 2)
+    np.testing.assert_array_equal(same, stated)

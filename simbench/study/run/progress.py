@@ -7,6 +7,7 @@ from typing import Any, Self
 from simbench.text import duration, printable
 
 _SETTLED = 10.0  # seconds of results, after which the clock gives the pace; before, the workers' own times do
+_SLOW_START = 0.2  # seconds: a first fit that took longer may have been loading or compiling
 _FIRST_LINE, _LONGEST_GAP = 5.0, 600.0  # seconds; the gaps between lines double
 
 
@@ -45,10 +46,13 @@ class Progress:
 
     def advance(self, fits: int, work: float, busy: float = 0.0) -> None:
         """`busy` is the time that the work took, divided by the number of workers."""
-        self._busy += busy
+        warm_up = self._first is None and fits == 1 and busy > _SLOW_START
+        self._busy += 0.0 if warm_up else busy
         self.fits, self._fits_left = self.fits + fits, self._fits_left - fits
         self._work, self._work_left = self._work + work, max(self._work_left - work, 0.0)
-        if not self._shown or not self._work:
+        if warm_up:
+            self._first = time.monotonic() - self._began, self._work
+        if not self._shown or not self._work or warm_up:
             return
         elapsed, share = time.monotonic() - self._began, self._work / (self._work + self._work_left)
         total, left = self.fits + self._fits_left, duration(self._work_left * self._pace(elapsed))

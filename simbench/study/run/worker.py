@@ -74,7 +74,7 @@ def pack(scenario: Scenario) -> bytes:
     """Functions from the user's own modules go by value, since a worker may be unable to import them."""
     installed = (sys.prefix, sys.base_prefix)
     callables = [getattr(f.callable, "func", f.callable) for f in scenario.functions.values() if f.callable]
-    callables = [f.start if is_family(f) else f for f in callables]  # a Family's own class is ours
+    callables = [vars(f)["start"] if is_family(f) else f for f in callables]  # a Family's own class is ours
     modules = {sys.modules.get(getattr(function, "__module__", None) or "") for function in callables}
     own = [m for m in modules if m and not (getattr(m, "__file__", None) or sys.prefix).startswith(installed)]
     own = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]

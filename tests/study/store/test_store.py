@@ -270,3 +270,14 @@ def test_the_progress_line_ignores_start_up(monkeypatch, capsys):
     clock[0] = 6.0
     progress.advance(1, 1, busy=1e-4)
     assert "1.7 s left" in capsys.readouterr().err
+
+
+def test_the_progress_line_ignores_a_slow_first_fit(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    progress = Progress("study", shown=True)
+    progress.expect(21_000, 21_000)
+    clock[0] = 6.0
+    progress.advance(1, 1, busy=3.0)
+    progress.advance(999, 999, busy=0.1)
+    assert capsys.readouterr().err.endswith("1,000 of 21,000 fits, 2 s left\n")
