@@ -150,10 +150,9 @@ class _Fitter:
             least[:, c] = greatest[:, c] = value
         return least, greatest
 
-    def _start(self, rows: slice | Ints, region: np.ndarray | None) -> tuple[Floats, Floats]:
-        eta, unit = starts.choose(
-            self.family, self.grid, self.quantiles[rows], self.request.lower.shape[1], region
-        )
+    def _start(self, rows: slice | Ints, region: np.ndarray | None, wide: bool = False) -> tuple[Floats, Floats]:
+        quantiles = starts.widened(self.quantiles[rows]) if wide else self.quantiles[rows]
+        eta, unit = starts.choose(self.family, self.grid, quantiles, self.request.lower.shape[1], region)
         flows = symmetry(self.family)
         trends = (
             {}
@@ -187,7 +186,7 @@ class _Fitter:
         for region in [None] * (request.start is not None) + starts.regions(self.grid):
             summit.merge(rows, self.climb_from(region, rows, unit[rows]))
         for j, region in starts.far_regions(self.grid):
-            self._try_limit(summit, rows, j, self._start(rows, region)[0])
+            self._try_limit(summit, rows, j, self._start(rows, region, wide=True)[0])
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):
             for c in range(own.shape[1] if np.any(summit.status[rows] == FAILED) else 0):

@@ -136,6 +136,11 @@ def sample_quantiles(ordered: Floats, counts: np.ndarray | None = None) -> Float
     return left + (ranks - below) * (right - left)
 
 
+def widened(quantiles: Floats) -> Floats:
+    """Twice as spread, for a candidate whose tail ends so abruptly that no observation may lie in it."""
+    return 2 * quantiles - quantiles[:, [quantiles.shape[1] // 2]]
+
+
 def regions(table: Grid) -> list[np.ndarray]:
     """Parts of the grid to start again from: slices across each of its sides."""
     edges = [(0.8, 1.4), (0.3, 0.8), (0.0, 0.3)]

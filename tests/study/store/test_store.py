@@ -280,4 +280,4 @@ def test_the_progress_line_ignores_a_slow_first_fit(monkeypatch, capsys):
     clock[0] = 6.0
     progress.advance(1, 1, busy=3.0)
     progress.advance(999, 999, busy=0.1)
-    assert capsys.readouterr().err.endswith("1,000 of 21,000 fits, 2 s left\n")
+    assert capsys.readouterr().err.endswith("1,000 of 21,000 fits, 2.0 s left\n")
