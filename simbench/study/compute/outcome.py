@@ -17,6 +17,10 @@ class Outcome:
     iterations: Ints
     messages: dict[int, str] = field(default_factory=dict)  # by replicate; see messages.py
     tracebacks: dict[int, str] = field(default_factory=dict)  # shown, never stored
+    # Each is (replicates, names), or None if not asked for. An open end is ±inf, and a missing value NaN.
+    lower: Floats | None = None
+    upper: Floats | None = None
+    p_value: Floats | None = None
 
     @property
     def stop(self) -> int:
@@ -41,6 +45,19 @@ def joined(outcomes: list[Outcome]) -> list[Outcome]:
             np.concatenate([part.iterations for part in run]),
             {replicate: text for part in run for replicate, text in part.messages.items()},
             {replicate: text for part in run for replicate, text in part.tracebacks.items()},
+            *(_stacked(run, name) for name in ("lower", "upper", "p_value")),
         )
         for run in runs
     ]
+
+
+def _stacked(run: list[Outcome], name: str) -> Floats | None:
+    arrays = [getattr(part, name) for part in run]
+    if all(array is None for array in arrays):
+        return None
+    return np.concatenate(
+        [
+            np.full(part.estimate.shape, np.nan) if array is None else array
+            for part, array in zip(run, arrays, strict=True)
+        ]
+    )

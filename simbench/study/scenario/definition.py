@@ -13,6 +13,7 @@ from simbench.study.scenario.canonical import digest, label
 from simbench.study.scenario.usercode import UserFunction
 
 SAME_MODEL = "same"  # as an estimator's model: that of the cell's generator
+DEFAULT_LEVEL = 0.95
 _LONGEST_NAME = 100
 
 
@@ -74,6 +75,7 @@ class Scenario:
     covariates: dict[str, list[float]]  # the columns read from the covariates' file
     functions: dict[str, UserFunction]  # by the reference that names them
     source: str | None  # the scenario as the user named it; None for a dict
+    level: float = DEFAULT_LEVEL  # of every interval; tests reject below 1 - level
 
     @cached_property
     def key_types(self) -> dict[str, str]:

@@ -82,6 +82,7 @@ def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scen
         covariates=covariates,
         functions=functions.found,
         source=origin,
+        level=file.level,
     )
     if repeated := _first_repeated([cell.id for cell in scenario.cells]):
         cell = next(cell for cell in scenario.cells if cell.id == repeated)

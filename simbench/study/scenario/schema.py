@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simbench.errors import InputError, unknown
+from simbench.study.scenario.definition import DEFAULT_LEVEL
 from simbench.study.scenario.usercode import UserFunction
 from simbench.text import seconds_in
 
@@ -42,6 +43,7 @@ class ScenarioFile(_Table):
     name: str | None = None
     seed: Annotated[int, Field(ge=0)]
     replicates: Count
+    level: Annotated[float, Field(gt=0, lt=1)] = DEFAULT_LEVEL
     published: str | None = None
     data: dict[str, Any] = {}
     cases: list[dict[str, Any]] = []
