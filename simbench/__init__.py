@@ -8,19 +8,22 @@ from simbench.errors import InputError
 from simbench.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from simbench.api import Study, load, run
+    from simbench.api import Study, load, run, summarize
     from simbench.families.family import Family
     from simbench.fitting.api import fit
     from simbench.fitting.result import Fit
     from simbench.inference.theory import derive
+    from simbench.study.compute.sample import Sample
 
-__all__ = ["Family", "Fit", "InputError", "Study", "derive", "fit", "load", "run"]
+__all__ = ["Family", "Fit", "InputError", "Sample", "Study", "derive", "fit", "load", "run", "summarize"]
 
 # Loaded on first use, so that `simbench --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Study": "api",
     "load": "api",
     "run": "api",
+    "summarize": "api",
+    "Sample": "study.compute.sample",
     "fit": "fitting.api",
     "Fit": "fitting.result",
     "Family": "families.family",

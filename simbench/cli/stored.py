@@ -109,11 +109,17 @@ def _show(refit: "Refit", replicate: int) -> None:
     if trouble:
         print("\n".join(map(printable, trouble)) + "\n")
     stored = {row["parameter"]: row["estimate"] for row in refit.stored}
+    more = [column for column in ("lower", "upper", "p_value") if column in dict(outcome.stated)]
     rows = [
-        [name, number(estimate, 12), number(se), number(stored.get(name), 12)]
-        for name, estimate, se in zip(outcome.names, outcome.estimate[0], outcome.se[0], strict=True)
+        [
+            name,
+            number(outcome.estimate[0, j], 12),
+            *(number(outcome.column(column)[0, j]) for column in ("se", *more)),
+            number(stored.get(name), 12),
+        ]
+        for j, name in enumerate(outcome.names)
     ]
-    print(aligned([["parameter", "estimate", "se", "stored"], *rows]))
+    print(aligned([["parameter", "estimate", "se", *more, "stored"], *rows]))
     verdicts = {
         True: "This matches the stored rows bit for bit.",
         False: "This does NOT match the stored rows.",

@@ -68,12 +68,16 @@ class Estimator:
 
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
         outcomes, from_generator = [], block.warned if isinstance(block, UserBlock) else {}
+        truths = block.truths if isinstance(block, UserBlock) else {}
         with global_generators_restored(), warnings_kept() as lines:
             for replicate in range(block.first, block.first + block.count):
                 try:
                     outcome = self.caller.call(replicate, self._fit_from, block, replicate, trace)
                 except USER_ERRORS as error:
                     outcome = self._failure(replicate, error)
+                if own := truths.get(replicate):
+                    outcome.only = outcome.stated | {("truth", name) for name in outcome.names if name in own}
+                    outcome.truth = np.array([[own.get(name, np.nan) for name in outcome.names]])
                 if lines or replicate in from_generator:
                     message = [
                         *outcome.messages.values(),
@@ -86,6 +90,9 @@ class Estimator:
         return joined(outcomes)
 
     def _fit_from(self, block: Block, replicate: int, trace: Floats | None) -> Outcome:
+        own = block.truths.get(replicate, {}) if isinstance(block, UserBlock) else {}
+        for name in own.keys() & self.spec.known:
+            raise InputError(f"{name!r} cannot be known: its truth differs by replicate. Put it in the data.")
         return self._fit_one(block.data_set(replicate - block.first), replicate, trace)
 
     def fit_singly(self, replicates: range, trace: Floats | None = None) -> list[Outcome]:

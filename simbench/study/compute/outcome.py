@@ -6,6 +6,9 @@ import numpy as np
 
 from simbench.arrays import Floats, Ints
 
+INFERENCE = ("lower", "upper", "p_value")
+OPTIONAL = (*INFERENCE, "truth")
+
 
 @dataclass
 class Outcome:
@@ -21,10 +24,23 @@ class Outcome:
     lower: Floats | None = None
     upper: Floats | None = None
     p_value: Floats | None = None
+    truth: Floats | None = None  # where it differs by replicate; NaN stands for the cell's
+    only: frozenset[tuple[str, str]] | None = None  # `stated`, if those arrays are not for every name
 
     @property
     def stop(self) -> int:
         return self.first + len(self.status)
+
+    @property
+    def stated(self) -> frozenset[tuple[str, str]]:
+        """The pairs of column and parameter that were asked for or given by name, even if only as NaN."""
+        if self.only is not None:
+            return self.only
+        return frozenset((c, name) for c in OPTIONAL if getattr(self, c) is not None for name in self.names)
+
+    def column(self, name: str) -> Floats:
+        values = getattr(self, name)
+        return np.full(self.estimate.shape, np.nan) if values is None else values
 
 
 def joined(outcomes: list[Outcome]) -> list[Outcome]:
@@ -35,29 +51,23 @@ def joined(outcomes: list[Outcome]) -> list[Outcome]:
             runs[-1].append(outcome)
         else:
             runs.append([outcome])
-    return [
-        Outcome(
-            run[0].first,
-            run[0].names,
-            np.concatenate([part.estimate for part in run]),
-            np.concatenate([part.se for part in run]),
-            np.concatenate([part.status for part in run]),
-            np.concatenate([part.iterations for part in run]),
-            {replicate: text for part in run for replicate, text in part.messages.items()},
-            {replicate: text for part in run for replicate, text in part.tracebacks.items()},
-            *(_stacked(run, name) for name in ("lower", "upper", "p_value")),
-        )
-        for run in runs
-    ]
+    return list(map(_merged, runs))
 
 
-def _stacked(run: list[Outcome], name: str) -> Floats | None:
-    arrays = [getattr(part, name) for part in run]
-    if all(array is None for array in arrays):
-        return None
-    return np.concatenate(
-        [
-            np.full(part.estimate.shape, np.nan) if array is None else array
-            for part, array in zip(run, arrays, strict=True)
-        ]
+def _merged(run: list[Outcome]) -> Outcome:
+    whole = Outcome(
+        run[0].first,
+        run[0].names,
+        np.concatenate([part.estimate for part in run]),
+        np.concatenate([part.se for part in run]),
+        np.concatenate([part.status for part in run]),
+        np.concatenate([part.iterations for part in run]),
+        {replicate: text for part in run for replicate, text in part.messages.items()},
+        {replicate: text for part in run for replicate, text in part.tracebacks.items()},
     )
+    for name in OPTIONAL:
+        if any(getattr(part, name) is not None for part in run):
+            setattr(whole, name, np.concatenate([part.column(name) for part in run]))
+    if any(part.only is not None for part in run):
+        whole.only = frozenset().union(*(part.stated for part in run))
+    return whole

@@ -1,18 +1,17 @@
-"""Calls a user's function on each replicate, and reads what it returns."""
+"""Calls a user's function on each replicate."""
 
 import copy
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simbench.arrays import Floats
-from simbench.kernels import status
 from simbench.study.compute.estimator import Estimator
 from simbench.study.compute.generators import Generator
 from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.seeding import seed_global_generators
+from simbench.study.compute.user_results import read_result
 from simbench.study.scenario.canonical import stream_key
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 
@@ -35,38 +34,4 @@ class UserEstimator(Estimator):
         seed_global_generators(self._key, replicate)
         rng = {"rng": np.random.default_rng([self._key, replicate])} if self._wants_rng else {}
         keywords = copy.deepcopy(self._keywords) if self._keywords else {}
-        return _read_result(self._function(data, **keywords, **rng), replicate)
-
-
-def _read_result(result: Any, replicate: int) -> Outcome:
-    if not hasattr(result, "items"):
-        raise TypeError(
-            f"an estimator must return {{parameter: estimate or (estimate, se)}}, not {result!r:.60}"
-        )
-    entries = {str(name): value for name, value in result.items()}
-    ending = entries.pop("status") if isinstance(entries.get("status"), str) else "ok"
-    if ending not in status.NAMES:
-        raise ValueError(f"status must be one of {', '.join(status.NAMES)}, not {ending!r}")
-    if not entries:
-        raise ValueError("the estimator returned no parameters")
-    pairs = np.array([_read_pair(name, value) for name, value in entries.items()])
-    code, messages = status.NAMES.index(ending), {}
-    if code <= status.BOUNDARY and (
-        bad := [n for n, v in zip(entries, pairs[:, 0], strict=True) if not math.isfinite(v)]
-    ):
-        code, messages = status.FAILED, {replicate: f"The estimate of {', '.join(bad)} is not finite."}
-    codes = np.array([code]), np.zeros(1, np.int64)
-    return Outcome(replicate, tuple(entries), pairs[None, :, 0], pairs[None, :, 1], *codes, messages)
-
-
-def _read_pair(name: str, value: Any) -> tuple[float, float]:
-    """An array of two is refused: it is more likely two coefficients than an estimate and its error."""
-    estimate, se = value if isinstance(value, tuple | list) and len(value) == 2 else (value, math.nan)
-    if isinstance(estimate, float) and isinstance(se, float) and not se < 0:  # the usual case, at little cost
-        return estimate, se
-    numbers = [np.asarray(math.nan if entry is None else entry) for entry in (estimate, se)]
-    if any(entry.size != 1 or entry.dtype.kind not in "biuf" for entry in numbers):
-        raise TypeError(f"{name!r} must be a number or a tuple (estimate, se), not {value!r:.60}")
-    if numbers[1].item() < 0:
-        raise ValueError(f"the standard error of {name!r} is negative")
-    return float(numbers[0].item()), float(numbers[1].item())
+        return read_result(self._function(data, **keywords, **rng), replicate, self.scenario.level)

@@ -29,6 +29,10 @@ def find_changes(store: Store, new: Scenario, in_use: bool) -> list[Change]:
     if in_use:
         pairs |= {(cell.id, spec.name) for cell in old.cells for spec in old.estimators}
     changes = [Change(text, frozenset(pairs), can_recompute=False) for text in _data_changes(old, new)]
+    if old.level != new.level:  # Wald's intervals are not stored, and follow the level
+        limited = (p for p in pairs if in_use or any(piece.segment.level for piece in store.pieces(*p)))
+        text = f"level was {old.level:g} and is now {new.level:g}, and intervals are stored at the former"
+        changes.append(Change(text, frozenset(limited)))
     for reference in old.functions.keys() & new.functions.keys():
         models = {cell.id: cell.data["model"] for cell in old.cells}
         names = [spec.name for spec in old.estimators if spec.model == reference]

@@ -1,11 +1,13 @@
 """A short trial of a scenario: it compiles the kernels, finds code that cannot work, and times the rest."""
 
+import math
 import time
 from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
 from simbench.study.compute.messages import split
+from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.plan import CellPlan
 from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import Cell, Scenario
@@ -55,10 +57,9 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     ]
     pace, names, without_truth = {}, {}, {}
     for name in estimators:
-        plan, names[name], first_seconds = _first_success(plans, name)
-        if missing := [
-            parameter for parameter in names[name] if parameter not in plan.estimators[name].truth
-        ]:
+        plan, outcome, first_seconds = _first_success(plans, name)
+        names[name] = outcome.names
+        if missing := [p for p in _needing_truth(outcome) if p not in plan.estimators[name].truth]:
             without_truth[name] = missing
         if not seconds or (plan.has_user_code and first_seconds > seconds):
             pace[name] = first_seconds / (plan.cell.n + ROW_OVERHEAD)
@@ -75,6 +76,17 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     return Trial(pace, names, without_truth)
 
 
+def _needing_truth(outcome: Outcome) -> list[str]:
+    """The parameters that are not bare tests, and whose truth does not come with the data."""
+    stated = outcome.stated
+    return [
+        name
+        for name, estimate in zip(outcome.names, outcome.estimate[0], strict=True)
+        if ("truth", name) not in stated
+        and not (math.isnan(estimate) and ("p_value", name) in stated and ("lower", name) not in stated)
+    ]
+
+
 def stored_pace(store: Store) -> dict[str, float]:
     """As `Trial.pace`, for the estimators that have worked already and so need no trial."""
     paces = {}
@@ -87,14 +99,14 @@ def stored_pace(store: Store) -> dict[str, float]:
     return paces
 
 
-def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, tuple[str, ...], float]:
+def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, Outcome, float]:
     failures, lost = [], 0
     for attempt in range(max(_ATTEMPTS, len(plans))):
         replicate, position = divmod(attempt, len(plans))
         (computed,) = plans[position].compute([name], replicate, replicate + 1)
         (outcome,) = computed.outcomes
         if outcome.status[0] != FAILED:
-            return plans[position], outcome.names, computed.seconds
+            return plans[position], outcome, computed.seconds
         message, _ = split(outcome.messages.get(replicate, ""))
         failures.append(outcome.tracebacks.get(replicate) or message)
         if (lost := lost + (message or "").startswith(LOST)) == _MOST_LOST:

@@ -15,7 +15,7 @@ from simbench.study.scenario import canonical
 from simbench.study.scenario.definition import Scenario
 from simbench.study.store import manifest
 from simbench.study.store.manifest import Environment, Manifest
-from simbench.study.store.parquet_files import once_closed, remove_segments, write_atomically
+from simbench.study.store.parquet_files import FORMAT_VERSION, once_closed, remove_segments, upgrade, write_atomically
 from simbench.study.store.reader import REPLICATES, Store
 from simbench.text import byte_size
 
@@ -63,8 +63,20 @@ def adopt(store: Store, shard: Shard, computing: bool, reviewed: Manifest | None
         )
         for path, reason in unfit.items():
             _set_aside(path, folder / SET_ASIDE, reason)
-    store.manifest = updated
+        store.manifest = updated
+        if any(footer.format_version < FORMAT_VERSION for footer in store.footers().values()):
+            return _upgraded(store.refreshed())
     return store.refreshed() if unfit or store.outdated else store
+
+
+def _upgraded(store: Store) -> Store:
+    """Part by part, each in one step, so that a run that is killed here loses nothing."""
+    former = {path: each for path, each in store.footers().items() if each.format_version < FORMAT_VERSION}
+    for path, footer in former.items():
+        upgrade(path, footer)
+    if former:
+        _log.info("%s stored files were rewritten in results format %d.", f"{len(former):,}", FORMAT_VERSION)
+    return store.refreshed()
 
 
 def _meaning(stored: Manifest, folder: Path) -> str:

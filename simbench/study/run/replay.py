@@ -13,10 +13,11 @@ from simbench.arrays import Floats
 from simbench.errors import InputError, unknown
 from simbench.kernels import status
 from simbench.study.compute import watch
-from simbench.study.compute.outcome import Outcome
+from simbench.study.compute.outcome import INFERENCE, Outcome
 from simbench.study.compute.plan import CellPlan
 from simbench.study.scenario.canonical import label
 from simbench.study.scenario.definition import Cell, Scenario
+from simbench.study.scenario.result_columns import column_name
 from simbench.study.scenario.usercode import USER_ERRORS
 from simbench.study.store.reader import Piece, Store
 
@@ -30,6 +31,7 @@ class Refit:
     trace: Floats  # (iterations, 2): the objective, and the Newton decrement where there is one
     stored: list[dict[str, Any]]  # the stored rows; none if the replicate has not been run
     repeated: bool = True  # False if it is stored as crashed or timed out, which it would do here too
+    keys: tuple[str, ...] = ()  # the swept ones
 
     @property
     def status(self) -> str:
@@ -40,11 +42,12 @@ class Refit:
         """Bit for bit; None if nothing is stored, or the fit was not repeated."""
         if not self.stored or not self.repeated:
             return None
-        numbers = np.array([[row["estimate"], row["se"]] for row in self.stored], float)
+        columns = ("estimate", "se", *INFERENCE)
+        numbers = np.array([[row[column_name(c, self.keys)] for row in self.stored] for c in columns], float)
         return (
             tuple(row["parameter"] for row in self.stored) == self.outcome.names
             and self.stored[0]["status"] == self.status
-            and np.array_equal(numbers.T, [self.outcome.estimate[0], self.outcome.se[0]], equal_nan=True)
+            and np.array_equal(numbers, [self.outcome.column(c)[0] for c in columns], equal_nan=True)
         )
 
 
@@ -115,6 +118,8 @@ def _casualties(store: Store, cell: Cell) -> dict[watch.Place, str]:
 
 def replay(store: Store, wanted: Mapping[str, Any], replicate: int, estimator: str | None = None) -> Replay:
     scenario = store.scenario
+    if scenario.imported is not None:
+        raise InputError(f"The replicates in {store.folder} were computed elsewhere, and cannot be replayed.")
     plan = CellPlan(scenario, find_cell(scenario, wanted))
     if estimator is not None and estimator not in plan.estimators:
         raise unknown("estimator", estimator, plan.estimators)
@@ -139,7 +144,7 @@ def replay(store: Store, wanted: Mapping[str, Any], replicate: int, estimator: s
                 [Piece(p.path, p.segment, replicate, replicate + 1) for p in holding]
             ).to_pylist()
             repeated = outcome.messages.get(replicate) not in lost.values()
-            refits.append(Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows, repeated))
+            refits.append(Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows, repeated, tuple(plan.cell.keys)))
     try:
         data = block.data_set(0)
     except USER_ERRORS:

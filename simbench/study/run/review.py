@@ -25,6 +25,8 @@ class Review:
             raise InputError("--recompute and --keep-stored exclude each other. Choose one.")
         self._recompute, self._keep, self._in_use = recompute, keep, in_use
         self.found = Manifest.read(folder) if (folder / manifest.FILE).exists() else None
+        if self.found and self.found.scenario.imported is not None:
+            raise InputError(f"{folder} holds replicates that were computed elsewhere. Choose another --out.")
         self.stored = Store(
             folder, self.found or Manifest(replace(scenario, estimators=[], functions={}), [])
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.kernels import status
-from simbench.study.compute.outcome import Outcome
+from simbench.study.compute.outcome import OPTIONAL, Outcome
 from simbench.study.compute.plan import CellPlan
 from simbench.study.compute.watch import TIMED_OUT
 from simbench.study.run.pilot import spread
@@ -25,6 +25,7 @@ _NEARBY, _REPEATS = 200, 3
 # As shares of an estimate's spread over the replicates. Optimisers magnify another CPU's rounding.
 _SAME_MACHINE, _OTHER_MACHINE = 1e-5, 1e-3
 _ROUNDING = 1e-12
+_COMPARED = ("estimate", "se", *OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,14 @@ def _in_cell(store: Store, cell: Cell, pieces: list[Piece], tolerance: float) ->
     last = replace(pieces[-1], start=max(pieces[-1].start, pieces[-1].stop - _NEARBY))
     for piece, chosen in ((first, slice(_PER_PIECE)), (last, slice(-_PER_PIECE, None))):
         segment, lost = piece.segment, store.casualties(piece)
-        estimate, se, codes = zip(*(store.values(piece, j) for j in range(len(segment.names))), strict=True)
-        spreads = dict(zip(segment.names, map(_spread_of, estimate), strict=True))
+        indices = range(len(segment.names))
+        columns = {name: [store.column(piece, j, name) for j in indices] for name in _COMPARED}
+        codes = store.column(piece, 0, "status")
+        spreads = dict(zip(segment.names, map(_spread_of, columns["estimate"]), strict=True))
         for replicate in [r for r in range(piece.start, piece.stop) if r not in lost][chosen]:
             row = replicate - piece.start
-            columns = ([own[row] for own in column] for column in (estimate, se))
-            stored = _as_fit(codes[0][row], segment.names, (*columns, segment.truth))
+            numbers = tuple([own[row] for own in column] for column in columns.values())
+            stored = _as_fit(codes[row], segment.names, numbers)
             samples[replicate] = Sample(cell, segment.estimator, replicate, stored, spreads, tolerance)
     return list(samples.values())
 
@@ -104,7 +107,7 @@ def _spread_of(estimates: Floats) -> float:
 def _as_fit(code: int, names: Sequence[str], columns: tuple, message: str | None = None) -> Fit:
     numbers = {
         (column, name): float(value)
-        for column, values in zip(("estimate", "se", "truth"), columns, strict=True)
+        for column, values in zip(_COMPARED, columns, strict=True)
         for name, value in zip(names, values, strict=True)
     }
     return Fit(status.NAMES[code], numbers, message)
@@ -135,7 +138,9 @@ def verify(scenario: Scenario, samples: list[Sample]) -> list[Mismatch]:
 
 
 def _refitted(outcome: Outcome, truth: dict[str, float]) -> Fit:
-    columns = outcome.estimate[0], outcome.se[0], [truth.get(name, math.nan) for name in outcome.names]
+    own = zip(outcome.names, outcome.column("truth")[0], strict=True)
+    truths = [truth.get(name, math.nan) if math.isnan(value) else value for name, value in own]
+    columns = tuple(truths if name == "truth" else outcome.column(name)[0] for name in _COMPARED)
     return _as_fit(outcome.status[0], outcome.names, columns, outcome.messages.get(outcome.first))
 
 
@@ -150,12 +155,13 @@ def _difference(sample: Sample, before: Fit, now: Fit) -> str | None:
         old, new = (", ".join(dict.fromkeys(name for _, name in fit.numbers)) for fit in (before, now))
         return f"had the parameters {old} and now has {new}"
     for (column, name), value in before.numbers.items():
-        other, spread_of = now.numbers[column, name], sample.spreads.get(name) if column != "se" else None
+        other, spread_of = now.numbers[column, name], sample.spreads.get(name)
+        spread_of = {"se": None, "p_value": 1.0}.get(column, spread_of)
         allowed = sample.tolerance * (spread_of or abs(value)) + _ROUNDING * abs(value)
         if column != "truth" and sample.tolerance > _SAME_MACHINE:
             allowed = max(allowed, 1e-15)  # an estimate that is zero but for rounding
         close = value == other or (math.isfinite(value) and abs(value - other) <= allowed)
         if not close and not (math.isnan(value) and math.isnan(other)):
-            what = {"estimate": name, "se": f"se({name})", "truth": f"the true {name}"}[column]
+            what = {"estimate": name, "truth": f"the true {name}"}.get(column, f"{column}({name})")
             return f"had {what} = {value:.9g} and now has {other:.9g}"
     return None

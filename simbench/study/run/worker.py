@@ -1,7 +1,6 @@
 """What runs in a worker: a task of a second or two, whose results are stored before it returns."""
 
 import logging
-import math
 import os
 import signal
 import sys
@@ -19,7 +18,7 @@ from simbench.errors import InputError, RunError
 from simbench.study.compute.plan import CellPlan, Computed
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.scenario.usercode import one_line
-from simbench.study.store.parquet_files import PartWriter, Result, Segment, tally, tally_warnings
+from simbench.study.store.parquet_files import PartWriter, Result, Segment, as_result
 
 TASK_SECONDS = 2.0  # the most that a crash costs a worker, beyond one replicate
 _TASK_ROWS = 600_000
@@ -193,20 +192,5 @@ def as_results(scenario: Scenario, cell: Cell, computed: Computed, bound: dict[s
     pace = computed.seconds / sum(len(outcome.status) for outcome in computed.outcomes)
     for outcome in computed.outcomes:
         outcome.tracebacks = {}
-        statuses, causes = tally(outcome)
-        segment = Segment(
-            cell=cell.id,
-            estimator=spec.name,
-            recipe=scenario.recipe(cell, spec),
-            start=outcome.first,
-            stop=outcome.stop,
-            names=list(outcome.names),
-            truth=[float(truth.get(name, math.nan)) for name in outcome.names],
-            crlb=[float(bound.get(name, math.nan)) for name in outcome.names],
-            statuses=statuses,
-            causes=causes,
-            seconds=pace * len(outcome.status),
-            warnings=tally_warnings(outcome),
-        )
-        results.append(Result(segment, cell.keys, outcome))
+        results.append(as_result(scenario, cell, spec, outcome, truth, bound, pace * len(outcome.status)))
     return results

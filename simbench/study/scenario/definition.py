@@ -26,6 +26,8 @@ class EstimatorSpec:
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from the model's defaults
     defaults: dict[str, Any] = field(default_factory=dict)  # the others, for the record
     timeout: float | None = None  # seconds for one replicate; no part of the recipe
+    stem: str | None = None  # the name of the entry whose `sweep` made this estimator
+    swept: dict[str, Any] = field(default_factory=dict)  # and its levels there
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Scenario:
     functions: dict[str, UserFunction]  # by the reference that names them
     source: str | None  # the scenario as the user named it; None for a dict
     level: float = DEFAULT_LEVEL  # of every interval; tests reject below 1 - level
+    labels: dict[str, str] = field(default_factory=dict)  # how the report shows a name
+    imported: list[str] | None = None  # of replicates computed elsewhere: the arguments of `summarize`
 
     @cached_property
     def key_types(self) -> dict[str, str]:
@@ -85,7 +89,9 @@ class Scenario:
             levels = self.sweep.get(key) or [case.get(key, self.data.get(key)) for case in self.cases]
             kinds = {type(level) for level in levels if level is not None}
             types[key] = "boolean" if kinds == {bool} else "number" if kinds <= {int, float} else "text"
-        return types | ({"n": "integer"} if "n" in types else {})
+            if key == "n" and kinds == {int}:
+                types[key] = "integer"
+        return types
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -129,7 +135,7 @@ class Scenario:
         }
 
     def supplement(self) -> dict[str, Any]:
-        """What the manifest holds beside the record, where every reader of format 1 passes over it."""
+        """What the manifest holds beside the record, where a reader may pass over it."""
         return {
             "timeouts": {spec.name: spec.timeout for spec in self.estimators if spec.timeout},
             "ingredients": {name: function.ingredients for name, function in self.functions.items()},

@@ -1,39 +1,32 @@
 """Reads a scenario from a file, a bundled name or a dict, with the files that it names."""
 
+import inspect
 import logging
 import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simbench.data.encoding import decode_with_guess
 from simbench.errors import InputError, unknown
 from simbench.inference import procedure
-from simbench.inference.measures import MEASURES
+from simbench.inference.measures import MEASURES, PAIRED
 from simbench.models.registry import MODEL_NAMES, get_model, is_family
-from simbench.study.scenario import schema
+from simbench.study.scenario import estimator_sweeps, schema
 from simbench.study.scenario.bundled import bundled_scenarios
-from simbench.study.scenario.canonical import digest, spelled
+from simbench.study.scenario.canonical import digest, label, spelled
 from simbench.study.scenario.definition import SAME_MODEL, EstimatorSpec, Scenario, StopRule, check_name
 from simbench.study.scenario.live_objects import callable_ingredients
-from simbench.study.scenario.result_columns import COLUMNS
+from simbench.study.scenario.result_columns import RESERVED
 from simbench.study.scenario.usercode import UserFunction, is_reference
 
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 _log = logging.getLogger("simbench")
-_RESERVED = {
-    *COLUMNS,
-    *MEASURES,
-    *(f"{name}_mcse" for name in MEASURES),
-    "n_ok",
-    "n_boundary",
-    "n_failed",
-    "crlb",
-}
 
 
 def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scenario:
@@ -61,10 +54,10 @@ def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scen
                 f"The scenario lacks {key!r}: give it in [data], in [sweep] or in each of [[cases]]."
             )
 
-    estimators = [_estimator(table, functions) for table in file.estimators]
+    estimators = [spec for table in file.estimators for spec in _estimators(table, file, functions)]
     if repeated := _first_repeated([spec.name for spec in estimators]):
-        raise InputError(f"Two estimators are called {repeated!r}. Give each a name of its own.")
-    if file.stop and file.stop.measure not in (usable := [m for m in MEASURES if m != "rel_efficiency"]):
+        raise InputError(f"Two estimators are called {repeated!r}. Give each a name, or a level, of its own.")
+    if file.stop and file.stop.measure not in (usable := [m for m in MEASURES if m not in PAIRED]):
         raise unknown("measure", file.stop.measure, usable, "in [stop]")
     scenario = Scenario(
         name=check_name(stem if file.name is None else file.name),
@@ -83,6 +76,7 @@ def load_scenario(source: ScenarioSource, replicates: int | None = None) -> Scen
         functions=functions.found,
         source=origin,
         level=file.level,
+        labels=schema.checked_labels(file.labels),
     )
     if repeated := _first_repeated([cell.id for cell in scenario.cells]):
         cell = next(cell for cell in scenario.cells if cell.id == repeated)
@@ -146,7 +140,7 @@ def _checked_sweep(sweep: dict[str, Any], cases: list[dict[str, Any]]) -> dict[s
             raise InputError(f"{key} in [sweep] must be a list of one or more values, not {levels!r}.")
         if any(key in case for case in cases):
             raise InputError(f"{key!r} is both in [sweep] and in [[cases]]. Keep it in one of them.")
-    for key in _RESERVED.intersection([*sweep, *(key for case in cases for key in case)]):
+    for key in RESERVED.intersection([*sweep, *(key for case in cases for key in case)]):
         raise InputError(f"{key!r} cannot be swept: the results have a column of that name. Rename it.")
     count = max(len(cases), 1) * math.prod(map(len, sweep.values()))
     if count > schema.MOST_CELLS:
@@ -183,10 +177,32 @@ def _model(name: Any, built_in: tuple[str, ...], functions: "_Functions") -> str
     return name
 
 
-def _estimator(table: schema.EstimatorTable, functions: "_Functions") -> EstimatorSpec:
+def _estimators(
+    table: schema.EstimatorTable, file: schema.ScenarioFile, functions: "_Functions"
+) -> Iterator[EstimatorSpec]:
     name = table.name or (table.model.name if is_family(table.model) else None)
     name = name or (UserFunction.from_callable(table.model).name if callable(table.model) else None)
     model = _model(functions.refer(table.model, name), (*MODEL_NAMES, SAME_MODEL), functions)
+    name, function = name or model.rpartition(":")[2], functions.found.get(model)
+    sweep = _storable("sweep", estimator_sweeps.take_sweep(table, function))
+    for setting, filled in estimator_sweeps.settings(table, sweep):
+        spec = _estimator(filled, name, model, functions)
+        if function and "level" not in [*spec.options, *spec.known, *spec.fixed]:
+            spec = replace(spec, options=spec.options | _level_for(function, file))
+        whole = " ".join([name, *(f"{key.removeprefix('fixed.')}={label(v)}" for key, v in setting.items())])
+        yield replace(spec, name=whole, stem=name, swept=setting) if setting else spec
+
+
+def _level_for(function: UserFunction, file: schema.ScenarioFile) -> dict[str, float]:
+    """A function's own default for `level` stands unless the scenario states another."""
+    if not function.accepts("level"):
+        return {}
+    own = inspect.signature(function.load()).parameters["level"].default
+    stated = "level" in file.model_fields_set and own != file.level
+    return {"level": file.level} if stated or own is inspect.Parameter.empty else {}
+
+
+def _estimator(table: schema.EstimatorTable, name: str, model: str, functions: "_Functions") -> EstimatorSpec:
     options = {key: _storable(key, value) for key, value in (table.model_extra or {}).items()}
     timeout = schema.take_timeout(options, functions.found.get(model))
     declared = get_model(model).options + procedure.OPTIONS if model in MODEL_NAMES else ()
@@ -197,9 +213,7 @@ def _estimator(table: schema.EstimatorTable, functions: "_Functions") -> Estimat
     }
     changed = {key: value for key, value in options.items() if key not in defaults}
     fixed = _storable("fixed", table.fixed)
-    return EstimatorSpec(
-        name or model.rpartition(":")[2], model, table.known, fixed, changed, defaults, timeout
-    )
+    return EstimatorSpec(name, model, table.known, fixed, changed, defaults, timeout)
 
 
 def _read_covariates(data: dict[str, Any], swept: list[str], base: Path) -> dict[str, list[float]]:

@@ -51,6 +51,7 @@ class ScenarioFile(_Table):
     estimators: Annotated[list[EstimatorTable], Field(min_length=1)]
     truth: dict[str, Any] = {}
     stop: StopTable | None = None
+    labels: dict[str, Any] = {}
 
 
 def validate(raw: Mapping[str, Any]) -> ScenarioFile:
@@ -87,6 +88,13 @@ def take_timeout(options: dict[str, Any], function: UserFunction | None) -> floa
         if given is None or seconds_in(str(given)) > 0:
             return given and seconds_in(str(given))
     raise InputError(f'timeout must be a duration above zero, such as "30s" or "5m", not {given!r}.')
+
+
+def checked_labels(labels: Mapping[str, Any]) -> dict[str, str]:
+    for name, text in (flat := flatten(labels)).items():
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f"The label of {name!r} must be some text, not {text!r}.")
+    return flat
 
 
 def plain(value: Any, where: str) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from simbench.kernels import status
 from simbench.study.store.pace import StoredPace
@@ -90,10 +90,12 @@ def study_state(store: Store) -> State:
         failures.update({(name, cause): count for cause, count in causes.items() if count > 0})
         warnings.update({(name, kind): count for kind, count in store.warnings(cell_id, name).items()})
 
-    paces = {spec.name: StoredPace(store, spec.name) for spec in scenario.estimators}
     done = left = cells_done = short = 0
+    if scenario.imported is not None:  # all that there will be is stored
+        done, cells_done, scenario = statuses.total(), len(scenario.cells), replace(scenario, estimators=[])
+    paces = {spec.name: StoredPace(store, spec.name) for spec in scenario.estimators}
     seconds_left, undecided = 0.0, False
-    for cell in scenario.cells:
+    for cell in scenario.cells if paces else []:
         goal = target(store, cell)
         wanted, missing = goal.replicates if goal.final else scenario.replicates, 0
         for spec in scenario.estimators:

@@ -1,11 +1,12 @@
 """The Parquet files of a study. Each is complete in itself, and its footer lists the replicates it holds."""
 
+import math
 import os
 import secrets
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,14 @@ import pyarrow.parquet as pq
 
 from simbench.kernels import status
 from simbench.study.compute import messages
-from simbench.study.compute.outcome import Outcome
+from simbench.study.compute.outcome import INFERENCE, Outcome
 from simbench.study.compute.watch import LOST
 from simbench.study.scenario import canonical
-from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES
+from simbench.study.scenario.definition import Cell, EstimatorSpec, Scenario
+from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES, column_name
 from simbench.study.store.arrow_columns import number_column, plain_column, repeated_column, text_column
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUP_ROWS = 32_768  # in every row group but a file's last
 
 # A part below both sizes is rewritten with the next results, which keeps files few without a compaction step.
@@ -49,6 +51,11 @@ class Segment:
     seconds: float
     offset: int = 0  # its first row in the file
     warnings: dict[str, int] = field(default_factory=dict)  # replicates by kind, the commonest ones
+    stated: dict[str, list[str]] = field(default_factory=dict)  # by column, the parameters of Outcome.stated
+    level: float | None = None  # of its limits, if it has any
+
+    def states(self, column: str, parameter: str) -> bool:
+        return parameter in self.stated.get(column, ())
 
     @property
     def rows(self) -> int:
@@ -62,6 +69,36 @@ class Result:
     segment: Segment
     keys: dict[str, Any]
     outcome: Outcome
+
+
+def as_result(
+    scenario: Scenario,
+    cell: Cell,
+    spec: EstimatorSpec,
+    outcome: Outcome,
+    truth: Mapping[str, float],
+    bound: Mapping[str, float],
+    seconds: float,
+) -> Result:
+    (statuses, causes), pairs = tally(outcome), outcome.stated
+    stated = {c: [name for name in outcome.names if (c, name) in pairs] for c in sorted(dict(pairs))}
+    segment = Segment(
+        cell=cell.id,
+        estimator=spec.name,
+        recipe=scenario.recipe(cell, spec),
+        start=outcome.first,
+        stop=outcome.stop,
+        names=list(outcome.names),
+        truth=[float(truth.get(name, math.nan)) for name in outcome.names],
+        crlb=[float(bound.get(name, math.nan)) for name in outcome.names],
+        statuses=statuses,
+        causes=causes,
+        seconds=seconds,
+        warnings=tally_warnings(outcome),
+        stated=stated,
+        level=scenario.level if "lower" in stated else None,
+    )
+    return Result(segment, cell.keys, outcome)
 
 
 def tally(outcome: Outcome) -> tuple[list[int], dict[str, int]]:
@@ -99,7 +136,17 @@ class DamagedPart(Exception):
 
 
 def table_schema(key_types: dict[str, str]) -> pa.Schema:
-    return pa.schema({key: KEY_TYPES[kind] for key, kind in key_types.items()} | COLUMNS)
+    own = {column_name(name, key_types): kind for name, kind in COLUMNS.items()}
+    return pa.schema({key: KEY_TYPES[kind] for key, kind in key_types.items()} | own)
+
+
+def read_rows(path: Path, key_types: dict[str, str]) -> pa.Table:
+    """A part's rows in the present format. Columns that its own format lacks are null."""
+    with pq.ParquetFile(path) as file:
+        table = file.read()
+    schema = table_schema(key_types)
+    columns = [table[f.name] if f.name in table.column_names else pa.nulls(len(table), f.type) for f in schema]
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def once_closed(change: Callable[[], object], seconds: float = _READER_SECONDS) -> None:
@@ -164,16 +211,24 @@ class PartWriter:
 
 
 def remove_segments(path: Path, footer: Footer, unwanted: Container[tuple[str, str]]) -> None:
-    """Rewrite a part without these pairs of cell and estimator, or delete it if they are all that it has."""
+    """Rewrite a part, in the present format, without these pairs of cell and estimator.
+
+    It is deleted if they are all that it has.
+    """
     kept = [segment for segment in footer.segments if (segment.cell, segment.estimator) not in unwanted]
     if not kept:
         once_closed(path.unlink)
         return
-    with pq.ParquetFile(path) as file:
-        whole = file.read().replace_schema_metadata(None)
+    whole = read_rows(path, footer.key_types)
     table = pa.concat_tables([whole.slice(segment.offset, segment.rows) for segment in kept])
     cells = {segment.cell: footer.cells[segment.cell] for segment in kept}
-    write_atomically(path, _encode(table.combine_chunks(), replace(footer, cells=cells, segments=kept)))
+    footer = replace(footer, format_version=FORMAT_VERSION, cells=cells, segments=kept)
+    write_atomically(path, _encode(table.combine_chunks(), footer))
+
+
+def upgrade(path: Path, footer: Footer) -> None:
+    """Other tools take a folder's columns from one of its files, so all must have the same."""
+    remove_segments(path, footer, ())
 
 
 def _encode(table: pa.Table, footer: Footer) -> bytearray:
@@ -181,15 +236,15 @@ def _encode(table: pa.Table, footer: Footer) -> bytearray:
     for segment in footer.segments:
         segments.append(vars(segment) | {"offset": rows})
         rows += segment.rows
-    # In an entry of their own, which every reader of format 1 can pass over.
     warnings = [segment.pop("warnings") for segment in segments]
     entries = {"simbench": canonical.dumps(vars(footer) | {"segments": segments})}
     entries |= {"simbench.warnings": canonical.dumps(warnings)} if any(warnings) else {}
+    distinct = ["replicate", "estimate", "se", *(column_name(name, footer.key_types) for name in INFERENCE)]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
         table.schema,
-        use_dictionary=[name for name in table.column_names if name not in ("replicate", "estimate", "se")],
+        use_dictionary=[name for name in table.column_names if name not in distinct],
         column_encoding={"replicate": "DELTA_BINARY_PACKED"},
         write_statistics=False,
         store_schema=False,  # so that readers see plain strings, not dictionaries
@@ -245,6 +300,15 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
         repeated = [array for array, segment in zip(arrays, segments, strict=True) for _ in segment.names]
         return np.concatenate(repeated, dtype=dtype)
 
+    def numbers(name: str) -> pa.Array:
+        if all(getattr(outcome, name) is None for outcome in outcomes):
+            return pa.nulls(rows.sum(), pa.float64())
+        return number_column(np.concatenate([outcome.column(name).T.ravel() for outcome in outcomes]))
+
+    truth = np.array([value for s in segments for value in s.truth], float).repeat(per_parameter)
+    if any(outcome.truth is not None for outcome in outcomes):
+        own = np.concatenate([outcome.column("truth").T.ravel() for outcome in outcomes])
+        truth = np.where(np.isnan(own), truth, own)
     texts: dict[str, int] = {}
     message_codes = [np.full(len(outcome.status), -1) for outcome in outcomes]
     for outcome, codes in zip(outcomes, message_codes, strict=True):
@@ -261,11 +325,9 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
         "parameter": repeated_column(
             [name for segment in segments for name in segment.names], per_parameter, "text"
         ),
-        "truth": number_column(
-            np.array([value for s in segments for value in s.truth], float).repeat(per_parameter)
-        ),
-        "estimate": number_column(np.concatenate([outcome.estimate.T.ravel() for outcome in outcomes])),
-        "se": number_column(np.concatenate([outcome.se.T.ravel() for outcome in outcomes])),
+        "truth": number_column(truth),
+        "estimate": numbers("estimate"),
+        "se": numbers("se"),
         "status": text_column(
             for_each_parameter([outcome.status for outcome in outcomes], np.int32), status.NAMES
         ),
@@ -274,6 +336,7 @@ def _table(results: list[Result], key_types: dict[str, str]) -> pa.Table:
         ),
         "message": text_column(for_each_parameter(message_codes, np.int32), list(texts)),
     }
+    columns |= {column_name(name, key_types): numbers(name) for name in INFERENCE}
     return pa.Table.from_arrays(
         list(columns.values()), schema=pa.schema({k: v.type for k, v in columns.items()})
     )

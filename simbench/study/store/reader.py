@@ -11,9 +11,12 @@ import pyarrow.parquet as pq
 
 from simbench.arrays import Floats
 from simbench.errors import InputError
+from simbench.inference.measures import Intervals, Measured, measure
 from simbench.kernels import status
+from simbench.study.compute.outcome import OPTIONAL
 from simbench.study.compute.watch import LOST
-from simbench.study.scenario.definition import Scenario, describe
+from simbench.study.scenario.definition import DEFAULT_LEVEL, Scenario, describe
+from simbench.study.scenario.result_columns import column_name
 from simbench.study.store import parquet_files
 from simbench.study.store.manifest import Manifest, require_readable
 from simbench.study.store.parquet_files import GROUP_ROWS, DamagedPart, Footer, Segment
@@ -43,13 +46,38 @@ class Piece:
 
 @dataclass(frozen=True)
 class Fits:
-    """One parameter's results, indexed by replicate. Estimates that are not usable are NaN."""
+    """One parameter's results, indexed by replicate. Values that are not usable are NaN."""
 
     estimate: Floats
     se: Floats
     status: np.ndarray
-    truth: float
+    truth: float  # the mean of `truths`, if there are any
     crlb: float
+    limits: tuple[Floats, Floats] | None = None  # None unless the estimator states its own
+    p_value: Floats | None = None
+    truths: Floats | None = None  # where the truth differs by replicate
+    level: float = DEFAULT_LEVEL
+
+    @property
+    def usable(self) -> np.ndarray:
+        return (self.status >= status.OK) & (self.status <= status.BOUNDARY)
+
+    @property
+    def target(self) -> float | Floats:
+        return self.truth if self.truths is None else self.truths
+
+    @property
+    def intervals(self) -> Intervals:
+        return Intervals(self.estimate, self.se, self.limits, self.level)
+
+    def errors(self) -> Floats:
+        """The estimates themselves if there is no truth."""
+        with np.errstate(all="ignore"):
+            return self.estimate - (self.target if np.isfinite(self.truth) else 0.0)
+
+    def measured(self, reference: Floats | None = None) -> dict[str, Measured]:
+        inference: dict[str, Any] = {"limits": self.limits, "p_value": self.p_value, "level": self.level}
+        return measure(self.estimate, self.se, self.target, reference, **inference)
 
 
 class Store:
@@ -75,7 +103,7 @@ class Store:
         self.overlapping: set[Path] = set()
         self._pieces: dict[tuple[str, str], list[Piece]] = defaultdict(list)
         self._ranges: dict[tuple[str, str], list[Range]] = defaultdict(list)
-        self._groups: OrderedDict[tuple[Path, int], tuple[np.ndarray, ...]] = OrderedDict()
+        self._groups: OrderedDict[tuple[Path, int, bool], dict[str, np.ndarray]] = OrderedDict()
         self._cached_bytes = 0
         self._footers: Footers = {}
         self._scan(verify, known or {})
@@ -144,55 +172,86 @@ class Store:
             dict.fromkeys(name for piece in self.pieces(cell, estimator) for name in piece.segment.names)
         )
 
-    def fits(self, cell: str, estimator: str, parameter: str) -> Fits:
-        """A replicate that is stored without this parameter counts as failed."""
+    def states(self, cell: str, estimator: str, column: str, parameter: str) -> bool:
+        return any(piece.segment.states(column, parameter) for piece in self.pieces(cell, estimator))
+
+    def fits(self, cell: str, estimator: str, parameter: str, count: int | None = None) -> Fits:
+        """Of the first `count` replicates, or all. One that is stored without this parameter has failed."""
         pieces = self.pieces(cell, estimator)
+        if count is not None:
+            pieces = [replace(piece, stop=min(piece.stop, count)) for piece in pieces if piece.start < count]
         size = pieces[-1].stop if pieces else 0
-        estimate, se, codes = np.full(size, np.nan), np.full(size, np.nan), np.full(size, ABSENT, np.int8)
+        stated = [name for name in OPTIONAL if any(p.segment.states(name, parameter) for p in pieces)]
+        columns = {name: np.full(size, np.nan) for name in ("estimate", "se", *stated)}
+        codes = np.full(size, ABSENT, np.int8)
         truth = crlb = np.nan
         for piece in pieces:
-            codes[piece.start : piece.stop] = status.FAILED
-            if parameter not in piece.segment.names:
-                continue
-            index = piece.segment.names.index(parameter)
-            truth, crlb = piece.segment.truth[index], piece.segment.crlb[index]
-            for target, source in zip((estimate, se, codes), self.values(piece, index), strict=True):
-                target[piece.start : piece.stop] = source
-        codes[np.isnan(estimate) & (codes >= status.OK) & (codes <= status.BOUNDARY)] = status.FAILED
-        estimate[codes > status.BOUNDARY] = np.nan
+            own = slice(piece.start, piece.stop)
+            codes[own] = status.FAILED
+            if parameter in piece.segment.names:
+                index = piece.segment.names.index(parameter)
+                truth, crlb = piece.segment.truth[index], piece.segment.crlb[index]
+                for name, target in (columns | {"status": codes}).items():
+                    target[own] = self.column(piece, index, name)
+        estimate, se, truths = columns["estimate"], columns["se"], columns.pop("truth", None)
+        limits = (columns["lower"], columns["upper"]) if "lower" in columns else None
+        empty = np.isnan(estimate)
+        if limits:
+            empty &= np.isnan(limits[0]) | np.isnan(limits[1])
+        if "p_value" in columns:
+            empty &= np.isnan(columns["p_value"])
+        codes[empty & (codes >= status.OK) & (codes <= status.BOUNDARY)] = status.FAILED
+        for values in columns.values():
+            values[codes > status.BOUNDARY] = np.nan
         se[np.isnan(estimate) | np.isinf(se)] = np.nan
-        return Fits(estimate, se, codes, truth, crlb)
+        if truths is not None:
+            used = truths[(codes >= status.OK) & (codes <= status.BOUNDARY)]
+            truth = used.mean() if len(used) else np.nan  # NaN if a usable replicate has none
+            if not np.isfinite(truth):
+                truths = None
+            elif used.min() == used.max():
+                truth, truths = used[0], None
+        return Fits(estimate, se, codes, truth, crlb, limits, columns.get("p_value"), truths, self.scenario.level)
 
     def values(self, piece: Piece, parameter: int) -> list[np.ndarray]:
         """The estimates, standard errors and status codes of the piece's replicates, as they are stored."""
+        return [self.column(piece, parameter, name) for name in ("estimate", "se", "status")]
+
+    def column(self, piece: Piece, parameter: int, name: str) -> np.ndarray:
+        """A column of numbers, or the status codes, for the piece's replicates."""
+        segment, count = piece.segment, piece.stop - piece.start
+        if name in OPTIONAL and not segment.states(name, segment.names[parameter]):
+            return np.full(count, segment.truth[parameter] if name == "truth" else np.nan)
         first = piece.first_row(parameter)
-        stop, cuts = first + piece.stop - piece.start, []
+        stop, cuts = first + count, []
         for group in range(first // GROUP_ROWS, (stop - 1) // GROUP_ROWS + 1):
             inside = slice(max(first - group * GROUP_ROWS, 0), stop - group * GROUP_ROWS)
-            cuts.append([array[inside] for array in self._group(piece.path, group)])
-        return [np.concatenate(column) for column in zip(*cuts, strict=True)]
+            cuts.append(self._group(piece.path, group, name in OPTIONAL)[name][inside])
+        return np.concatenate(cuts)
 
-    def _group(self, path: Path, group: int) -> tuple[np.ndarray, ...]:
-        if (path, group) not in self._groups:
+    def _group(self, path: Path, group: int, optional: bool) -> dict[str, np.ndarray]:
+        key = (path, group, optional)
+        if key not in self._groups:
+            names = OPTIONAL if optional else ("estimate", "se", "status")
+            stored = [column_name(name, self.scenario.key_types) for name in names]
             with pq.ParquetFile(path, read_dictionary=["status"]) as file:
-                table = file.read_row_group(group, columns=["estimate", "se", "status"], use_threads=False)
-            words = table["status"].combine_chunks()
-            codes = np.array([status.NAMES.index(word) for word in words.dictionary.to_pylist()], np.int8)
-            arrays = table["estimate"].to_numpy(), table["se"].to_numpy(), codes[words.indices.to_numpy()]
-            self._groups[path, group] = arrays
-            self._cached_bytes += sum(array.nbytes for array in arrays)
+                table = file.read_row_group(group, columns=stored, use_threads=False)
+            self._groups[key] = {
+                name: _status_codes(table[own]) if name == "status" else table[own].to_numpy()
+                for name, own in zip(names, stored, strict=True)
+            }
+            self._cached_bytes += sum(array.nbytes for array in self._groups[key].values())
             while self._cached_bytes > _CACHED_BYTES:
-                self._cached_bytes -= sum(array.nbytes for array in self._groups.popitem(last=False)[1])
-        self._groups.move_to_end((path, group))
-        return self._groups[path, group]
+                self._cached_bytes -= sum(a.nbytes for a in self._groups.popitem(last=False)[1].values())
+        self._groups.move_to_end(key)
+        return self._groups[key]
 
     def rows(self, pieces: list[Piece]) -> pa.Table:
         """The pieces' rows, in their order, and within each by replicate and then by parameter."""
         schema = parquet_files.table_schema(self.scenario.key_types)
         tables, offsets, total = [schema.empty_table()], {}, 0
         for path in dict.fromkeys(piece.path for piece in pieces):
-            with pq.ParquetFile(path) as file:
-                tables.append(file.read().select(schema.names).cast(schema))
+            tables.append(parquet_files.read_rows(path, self.scenario.key_types))
             offsets[path], total = total, total + len(tables[-1])
         order = [np.zeros(0, np.int64)]
         for piece in pieces:
@@ -241,6 +300,12 @@ class Store:
         return replace(segment, statuses=statuses, causes=causes, warnings=warnings)
 
 
+def _status_codes(column: pa.ChunkedArray) -> np.ndarray:
+    words = column.combine_chunks()
+    codes = np.array([status.NAMES.index(word) for word in words.dictionary.to_pylist()], np.int8)
+    return codes[words.indices.to_numpy()]
+
+
 class _Recipes:
     """Recognises parts that were copied in from another study."""
 
@@ -266,6 +331,9 @@ class _Recipes:
                     f"{describe(footer.cells[segment.cell])} "
                     "came from other data parameters, options or code"
                 )
+                break
+            if segment.level not in (None, scenario.level):
+                fault = f"its intervals have the level {segment.level:g}, not {scenario.level:g}"
                 break
         if fault:
             raise InputError(

@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from simbench.inference.measures import measure
+import numpy as np
+
+from simbench.inference.measures import SHARES
 from simbench.study.scenario.definition import Cell, StopRule
 from simbench.study.store.ranges import subtract
 from simbench.study.store.reader import Store
+
+# The rule of three: an event that R replicates have not shown may still have a chance of 3/R.
+_UNSEEN = 3
 
 
 @dataclass(frozen=True)
@@ -48,13 +53,13 @@ def _precise_enough(store: Store, cell: Cell, estimators: list[str], rule: StopR
         for parameter in store.parameters(cell.id, estimator):
             if rule.parameters is not None and parameter not in rule.parameters:
                 continue
-            fits = store.fits(cell.id, estimator, parameter)
-            measured = measure(fits.estimate[:count], fits.se[:count], fits.truth)
-            value, mcse = measured[rule.measure]
-            if math.isnan(value) and not math.isnan(measured["mean_estimate"][1]):
-                continue  # it has estimates, but no truth or no standard error for this measure
-            if rule.measure in ("coverage", "power", "be_coverage") and mcse == 0:
-                mcse = 1 / count  # a share of 0 or 1 is no more certain than one miss would make it
+            fits = store.fits(cell.id, estimator, parameter, count)
+            value, mcse = fits.measured()[rule.measure]
+            usable, estimates = np.count_nonzero(fits.usable), fits.estimate[fits.usable]
+            if math.isnan(value) and usable > 1:
+                continue  # it has results, but no truth or no standard error for this measure
+            if usable and (rule.measure in SHARES or np.isin(estimates, (0, 1)).all()):
+                mcse = max(mcse, _UNSEEN / usable)
             if not mcse <= rule.mcse:
                 return False
             judged = True
