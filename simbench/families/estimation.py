@@ -21,7 +21,7 @@ _FEW_PER_PARAMETER = 15
 
 @dataclass(frozen=True)
 class Request:
-    """Coefficients are in the parameters' order, and unconstrained: one for a parameter that is not regressed."""
+    """Coefficients are unconstrained and in the parameters' order; one that is not regressed has one."""
 
     lower: Floats  # (R, n)
     upper: Floats | None = None  # with censoring; open ends are infinite
@@ -88,6 +88,7 @@ class _Fitter:
             least,
             greatest,
             criterion,
+            self.kinked,
             keeps_scores=criterion != LIKELIHOOD or (self.kinked and not self.plain),
         )
 
@@ -167,11 +168,12 @@ class _Fitter:
         summit = self._climb(everything, start, unit, request.trace)
         if request.search == "local":
             return summit
-        thorough = request.search == "global"
-        rows = np.flatnonzero((thorough | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1))
+        rows = np.flatnonzero(
+            ((request.search == "global") | self._in_doubt(summit)) & np.isfinite(self.quantiles).all(axis=1)
+        )
         if not rows.size:
             return summit
-        for region in [None] * (request.start is not None) + starts.regions(self.grid, thorough):
+        for region in [None] * (request.start is not None) + starts.regions(self.grid):
             summit.merge(rows, self._climb(rows, self._start(rows, region)[0], unit[rows]))
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):

@@ -38,10 +38,11 @@ _TOLERANCE = 1e-10  # for a panel's last Legendre coefficients; a smooth integra
 _EPSILON = 2.0**-52
 _NEGLIGIBLE = 1e-17
 _DEPTH = 700.0  # the march goes on until the density has fallen by e^this, in case it rises again
-_FARTHEST, _NEAREST = 1e150, 1e-150  # a formula may square x
+_FARTHEST, _NEAREST = 1e150, 1e-150  # a formula may square x,
+_LONGEST = 300.0  # or x over its scale
 _MOST_PANELS = 4000
 _TERMS_BEFORE_INTEGRAL, _SMOOTH = 1024, 2e-4
-_MOST_TERMS = 20_000_000
+_MOST_TERMS = 1_000_000
 _EXPREL_SERIES = tuple(1 / math.factorial(k + 1) for k in range(14))
 _ONES = np.ones(POINTS)
 
@@ -111,13 +112,14 @@ def _integrate(q: Quadrature, kind: int, start: float, stop: float, end: float, 
     if abs(end) < math.inf:
         reach = start - end
         nearest = max(math.sqrt(_EPSILON * abs(end) * abs(reach)), _NEAREST)
-        limit, last = math.log(abs(reach) / nearest), -math.log1p((start - stop) / reach)
+        limit, gone = math.log(abs(reach) / nearest), (start - stop) / reach
+        last = -math.log1p(-gone) if gone < 0.5 else math.log(reach / (stop - end))
         length = min(width / abs(reach), 1.0)
     else:
         reach = math.copysign(width, end)
         limit, last, length = math.log(_FARTHEST / width), math.log1p((stop - start) / reach), 1.0
     whole = stop == end
-    last = max(limit, 1.0) if whole else last
+    last = min(max(limit, 1.0), _LONGEST) if whole else last
     t, tolerance, refusals, spent = 0.0, _TOLERANCE, 0, False
     for _ in range(_MOST_PANELS):
         closing = whole and t < last - 1.0  # the last panel is short, since the remainder takes its slope
@@ -166,7 +168,7 @@ def _is_point(q: Quadrature) -> bool:
 
 @kernel
 def _sum(q: Quadrature, kind: int, start: float, stop: float, step: float, end: float) -> bool:
-    """Over the whole numbers from `start` to `stop`. Where terms are many and smooth, an integral stands in."""
+    """Over the whole numbers from `start` to `stop`. An integral stands in for many smooth terms."""
     count, steering = sizes(kind, q.m)
     x, taken, spent = start, 0, False
     while step * (stop - x) >= 0.0:
@@ -271,9 +273,9 @@ def find_mass(q: Quadrature) -> bool:
 def integrate_rows(q: Quadrature, kind: int, theta: Floats, settings: Floats, out: Floats) -> None:
     """For each row of `theta`, the integrals from the lower end of the support up to a limit.
 
-    A row of `settings` is (limit, centre, order): the last two are for POWERS, where a NaN centre is the mode.
-    A row of `out` is (log of the unit of the integrals, centre, unit of z, integrals…). With a NaN limit
-    nothing is integrated, which leaves the mode and its width.
+    A row of `settings` is (limit, centre, order): the last two are for POWERS, where a NaN centre is the
+    mode. A row of `out` is (log of the unit of the integrals, centre, unit of z, integrals…). With a NaN
+    limit nothing is integrated, which leaves the mode and its width.
     """
     for r in range(theta.shape[0]):
         for j in range(q.m):
