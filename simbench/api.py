@@ -45,9 +45,9 @@ class Study:
 
     @cached_property
     def _summary(self) -> "pa.Table":
-        from simbench.report.summary import as_arrow
+        from simbench.report.summary import as_arrow, option_types
 
-        return as_arrow(self.rows, self.store.scenario.key_types)
+        return as_arrow(self.rows, self.store.scenario.key_types, option_types(self.store))
 
     @cached_property
     def rows(self) -> "list[Row]":

@@ -13,7 +13,7 @@ from simbench.report.formats import csv_text
 from simbench.report.layout import Layout, grouped
 from simbench.report.page import Block, Page, Section, saved_figure, table, text
 from simbench.report.sheet import Sheet
-from simbench.report.summary import Row, column_names
+from simbench.report.summary import Row, column_names, option_types
 from simbench.report.tables import in_one_sheet, result_sheets
 from simbench.study.scenario.published import read_published
 from simbench.study.store.completion import State
@@ -43,7 +43,8 @@ def write_report(store: Store, rows: list[Row], state: State, layout: Layout) ->
 
 
 def write_summary(output: Output, store: Store, rows: list[Row]) -> None:
-    records = chain([column_names(store.scenario.key_types)], (row.record() for row in rows))
+    names = column_names(store.scenario.key_types, option_types(store))
+    records = chain([names], (row.record() for row in rows))
     output.write("summary.csv", csv_text(records))
 
 

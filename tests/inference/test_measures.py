@@ -28,6 +28,12 @@ def test_values_follow_their_definitions():
         "model_se_rel_error": model_se / t.std(ddof=1) - 1,
         "be_coverage": np.mean(abs(t - t.mean()) <= half),
         "mean_estimate": t.mean(),
+        "mae": np.mean(abs(t - 2)),
+        "rel_precision": rival.var() / t.var(),
+        "interval_length": 2 * half.mean(),
+        "median_length": 2 * np.median(half),
+        "miss_below": np.mean(t + half < 2),
+        "miss_above": np.mean(t - half > 2),
     }
     assert {name: value for name, (value, _) in measure(t, se, 2.0, rival).items()} == pytest.approx(expected)
 

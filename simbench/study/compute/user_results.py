@@ -113,16 +113,16 @@ def _completed(name: str, said: Said, level: float) -> Said:
             f"the standard error of {name!r} is negative. A pair is (estimate, se); give an interval as a "
             "dict with lower and upper"
         )
-    if "lower" in said or "upper" in said:
-        if said.setdefault("lower", -math.inf) > said.setdefault("upper", math.inf):
-            raise ValueError(f"the lower limit of {name!r} is above the upper one")
+    limited = "lower" in said or "upper" in said
+    if limited and said.setdefault("lower", -math.inf) > said.setdefault("upper", math.inf):
+        raise ValueError(f"the lower limit of {name!r} is above the upper one")
     if said.get("p_value", 0) < 0 or said.get("p_value", 0) > 1:
         raise ValueError(f"the p_value of {name!r} is not between 0 and 1")
     if "df" in said:
         if said["df"] <= 0:
             raise ValueError(f"df of {name!r} must be above 0")
         lower, upper, p_value = map(float, student(said["estimate"], said["se"], said["df"], level))
-        if "lower" not in said:  # else the test is that of the given interval
+        if not limited:  # else the test is that of the given interval
             said.update({"lower": lower, "upper": upper, "p_value": said.get("p_value", p_value)})
     return said
 
@@ -132,7 +132,9 @@ def _emptiness(said: dict[str, Said]) -> str | None:
     if bad := [name for name, fields in said.items() if not math.isfinite(fields.get("estimate", 0))]:
         return f"The estimate of {', '.join(bad)} is not finite."
     for name, fields in said.items():
-        if "estimate" not in fields and math.isnan(fields.get("p_value", math.nan)):
-            if math.isnan(fields.get("lower", math.nan)) or math.isnan(fields["upper"]):
-                return f"{name} has no estimate, and its p-value or interval is missing."
+        if "estimate" in fields:
+            continue
+        p_value, lower, upper = (fields.get(field, math.nan) for field in ("p_value", "lower", "upper"))
+        if math.isnan(p_value) and not lower <= upper:
+            return f"{name} has no estimate, and its p-value or interval is missing."
     return None

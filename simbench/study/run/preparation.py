@@ -15,7 +15,13 @@ from simbench.study.scenario import canonical
 from simbench.study.scenario.definition import Scenario
 from simbench.study.store import manifest
 from simbench.study.store.manifest import Environment, Manifest
-from simbench.study.store.parquet_files import FORMAT_VERSION, once_closed, remove_segments, upgrade, write_atomically
+from simbench.study.store.parquet_files import (
+    FORMAT_VERSION,
+    once_closed,
+    remove_segments,
+    upgrade,
+    write_atomically,
+)
 from simbench.study.store.reader import REPLICATES, Store
 from simbench.text import byte_size
 

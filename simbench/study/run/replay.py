@@ -144,7 +144,9 @@ def replay(store: Store, wanted: Mapping[str, Any], replicate: int, estimator: s
                 [Piece(p.path, p.segment, replicate, replicate + 1) for p in holding]
             ).to_pylist()
             repeated = outcome.messages.get(replicate) not in lost.values()
-            refits.append(Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows, repeated, tuple(plan.cell.keys)))
+            refits.append(
+                Refit(name, outcome, trace[~np.isnan(trace[:, 0])], rows, repeated, tuple(plan.cell.keys))
+            )
     try:
         data = block.data_set(0)
     except USER_ERRORS:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -87,10 +87,8 @@ class Scenario:
         types = {}
         for key in dict.fromkeys(itertools.chain(*self.cases, self.sweep)):
             levels = self.sweep.get(key) or [case.get(key, self.data.get(key)) for case in self.cases]
-            kinds = {type(level) for level in levels if level is not None}
-            types[key] = "boolean" if kinds == {bool} else "number" if kinds <= {int, float} else "text"
-            if key == "n" and kinds == {int}:
-                types[key] = "integer"
+            whole = key == "n" and all(type(level) is int for level in levels)
+            types[key] = "integer" if whole else column_kind(levels)
         return types
 
     @cached_property
@@ -98,7 +96,7 @@ class Scenario:
         cells = []
         for case, *levels in itertools.product(self.cases or [{}], *self.sweep.values()):
             data = {**self.data, **case, **dict(zip(self.sweep, levels, strict=True))}
-            keys = {key: _in_column(data.get(key), kind) for key, kind in self.key_types.items()}
+            keys = {key: in_column(data.get(key), kind) for key, kind in self.key_types.items()}
             cells.append(Cell(digest(keys), keys, data))
         return cells
 
@@ -172,7 +170,12 @@ def check_name(name: str) -> str:
     return name
 
 
-def _in_column(value: Any, kind: str) -> Any:
+def column_kind(levels: Iterable[Any]) -> str:
+    kinds = {type(level) for level in levels if level is not None}
+    return "boolean" if kinds == {bool} else "number" if kinds <= {int, float} else "text"
+
+
+def in_column(value: Any, kind: str) -> Any:
     if value is None or kind in ("integer", "boolean"):
         return value
     return float(value) if kind == "number" else label(value)

@@ -183,10 +183,10 @@ def _estimators(
     name = table.name or (table.model.name if is_family(table.model) else None)
     name = name or (UserFunction.from_callable(table.model).name if callable(table.model) else None)
     model = _model(functions.refer(table.model, name), (*MODEL_NAMES, SAME_MODEL), functions)
-    name, function = name or model.rpartition(":")[2], functions.found.get(model)
+    name, function = name or model.rpartition(":")[2], functions.called(model)
     sweep = _storable("sweep", estimator_sweeps.take_sweep(table, function))
     for setting, filled in estimator_sweeps.settings(table, sweep):
-        spec = _estimator(filled, name, model, functions)
+        spec = _estimator(filled, name, model, function)
         if function and "level" not in [*spec.options, *spec.known, *spec.fixed]:
             spec = replace(spec, options=spec.options | _level_for(function, file))
         whole = " ".join([name, *(f"{key.removeprefix('fixed.')}={label(v)}" for key, v in setting.items())])
@@ -202,9 +202,11 @@ def _level_for(function: UserFunction, file: schema.ScenarioFile) -> dict[str, f
     return {"level": file.level} if stated or own is inspect.Parameter.empty else {}
 
 
-def _estimator(table: schema.EstimatorTable, name: str, model: str, functions: "_Functions") -> EstimatorSpec:
+def _estimator(
+    table: schema.EstimatorTable, name: str, model: str, function: UserFunction | None
+) -> EstimatorSpec:
     options = {key: _storable(key, value) for key, value in (table.model_extra or {}).items()}
-    timeout = schema.take_timeout(options, functions.found.get(model))
+    timeout = schema.take_timeout(options, function)
     declared = get_model(model).options + procedure.OPTIONS if model in MODEL_NAMES else ()
     defaults = {
         option.name: option.default
@@ -254,6 +256,12 @@ class _Functions:
         while self.found.setdefault(reference, function).callable is not value:
             reference += "'"
         return reference
+
+    def called(self, reference: str) -> UserFunction | None:
+        """The function, if it takes an estimator's options as arguments. A Family is a model, and does
+        not."""
+        function = self.found.get(reference)
+        return None if function is None or is_family(function.load()) else function
 
 
 def _of_family(family: Any) -> UserFunction:

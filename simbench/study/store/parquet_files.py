@@ -30,6 +30,7 @@ GROUP_ROWS = 32_768  # in every row group but a file's last
 # A part below both sizes is rewritten with the next results, which keeps files few without a compaction step.
 _FULL_ROWS, _FULL_SEGMENTS = 100_000, 1000
 _MOST_CAUSES = 20
+_IF_GIVEN = ("stated", "level", "stem", "swept")  # fields of a segment that most footers do without
 _READER_SECONDS = 20  # how long to wait for a reader to close a file
 _CHECKSUM_TAG, _BLANK_CHECKSUM = b"simbench-crc32:", b"00000000"
 
@@ -53,6 +54,8 @@ class Segment:
     warnings: dict[str, int] = field(default_factory=dict)  # replicates by kind, the commonest ones
     stated: dict[str, list[str]] = field(default_factory=dict)  # by column, the parameters of Outcome.stated
     level: float | None = None  # of its limits, if it has any
+    stem: str | None = None  # this and the next as in EstimatorSpec, for when a level has left the scenario
+    swept: dict[str, Any] = field(default_factory=dict)
 
     def states(self, column: str, parameter: str) -> bool:
         return parameter in self.stated.get(column, ())
@@ -97,6 +100,8 @@ def as_result(
         warnings=tally_warnings(outcome),
         stated=stated,
         level=scenario.level if "lower" in stated else None,
+        stem=spec.stem,
+        swept=spec.swept,
     )
     return Result(segment, cell.keys, outcome)
 
@@ -145,7 +150,9 @@ def read_rows(path: Path, key_types: dict[str, str]) -> pa.Table:
     with pq.ParquetFile(path) as file:
         table = file.read()
     schema = table_schema(key_types)
-    columns = [table[f.name] if f.name in table.column_names else pa.nulls(len(table), f.type) for f in schema]
+    columns = [
+        table[f.name] if f.name in table.column_names else pa.nulls(len(table), f.type) for f in schema
+    ]
     return pa.Table.from_arrays(columns, schema=schema)
 
 
@@ -234,7 +241,8 @@ def upgrade(path: Path, footer: Footer) -> None:
 def _encode(table: pa.Table, footer: Footer) -> bytearray:
     segments, rows = [], 0
     for segment in footer.segments:
-        segments.append(vars(segment) | {"offset": rows})
+        given = {key: value for key, value in vars(segment).items() if value or key not in _IF_GIVEN}
+        segments.append(given | {"offset": rows})
         rows += segment.rows
     warnings = [segment.pop("warnings") for segment in segments]
     entries = {"simbench": canonical.dumps(vars(footer) | {"segments": segments})}

@@ -83,7 +83,8 @@ class Fits:
 class Store:
     """The parts in a folder, as they were when it was made.
 
-    `cells` and `estimators` list the scenario's, then any that are stored but no longer in it.
+    `cells` and `estimators` list the scenario's, then any that are stored but no longer in it. `sweeps`
+    has the stem and the levels of each estimator that a sweep made.
     The rows of the pairs in `outdated` are passed over.
     """
 
@@ -98,6 +99,7 @@ class Store:
         self.folder, self.manifest, self.scenario = folder, manifest, manifest.scenario
         self.cells: dict[str, dict[str, Any]] = {cell.id: cell.keys for cell in self.scenario.cells}
         self.estimators = [spec.name for spec in self.scenario.estimators]
+        self.sweeps = {spec.name: (spec.stem, spec.swept) for spec in self.scenario.estimators if spec.stem}
         self.outdated = outdated
         self.damaged: dict[Path, str] = {}
         self.overlapping: set[Path] = set()
@@ -154,6 +156,8 @@ class Store:
             self.overlapping.add(path)
         if segment.estimator not in self.estimators:
             self.estimators.append(segment.estimator)
+            if segment.stem:
+                self.sweeps[segment.estimator] = segment.stem, segment.swept
         self._pieces[key] += [Piece(path, segment, *span) for span in new]
         self._ranges[key] = merge(self._ranges[key] + new)
 
@@ -211,7 +215,9 @@ class Store:
                 truths = None
             elif used.min() == used.max():
                 truth, truths = used[0], None
-        return Fits(estimate, se, codes, truth, crlb, limits, columns.get("p_value"), truths, self.scenario.level)
+        return Fits(
+            estimate, se, codes, truth, crlb, limits, columns.get("p_value"), truths, self.scenario.level
+        )
 
     def values(self, piece: Piece, parameter: int) -> list[np.ndarray]:
         """The estimates, standard errors and status codes of the piece's replicates, as they are stored."""

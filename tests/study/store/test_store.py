@@ -174,9 +174,9 @@ def edit_manifest(folder, **changes):
 
 def test_a_newer_format_is_refused(tmp_path):
     run(scenario(), tmp_path)
-    edit_manifest(tmp_path, format_version=2)
+    edit_manifest(tmp_path, format_version=3)
     for action in (lambda: simbench.load(tmp_path), lambda: run(scenario(), tmp_path)):
-        with pytest.raises(InputError, match="format version 2, which is newer"):
+        with pytest.raises(InputError, match="format version 3, which is newer"):
             action()
 
 
@@ -214,6 +214,7 @@ def test_format_1_opens_whole_and_can_be_extended(tmp_path):
     expected = csv.read_csv(
         FIXTURE / "replicates.csv", convert_options=csv.ConvertOptions(strings_can_be_null=True)
     ).to_pandas()
+    expected[["lower", "upper", "p_value"]] = np.nan
     pd.testing.assert_frame_equal(
         study.replicates().to_pandas(), expected, check_dtype=False, check_exact=True
     )
