@@ -1,17 +1,21 @@
 """Runs and opens studies."""
 
 import os
+import tempfile
+import weakref
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simbench.study.run.shards import Shard
+from simbench.study.scenario.definition import DEFAULT_LEVEL
 from simbench.study.store.reader import Store
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from simbench.data import ReadOptions
     from simbench.report.layout import Names
     from simbench.report.summary import Row
     from simbench.study.run.replay import Replay
@@ -145,6 +149,47 @@ def run(
 def report_is_due(study: Study, shard: str | tuple[int, int] | None) -> bool:
     """Of many shards, only the one that completes the study reports on it."""
     return Shard.parse(shard).count == 1 or not study.status().partial
+
+
+def summarize(
+    data: Any,
+    estimate: str | None = None,
+    *,
+    se: str | None = None,
+    df: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    p_value: str | None = None,
+    truth: float | str | None = None,
+    estimator: str | None = None,
+    parameter: str | None = None,
+    by: "Names" = None,
+    replicate: str | None = None,
+    level: float = DEFAULT_LEVEL,
+    out: str | os.PathLike | None = None,
+    report: bool = True,
+    reading: "ReadOptions | None" = None,
+) -> Study:
+    """Make a study of replicates that were computed elsewhere, with a row for each estimate.
+
+    `data` is a file, a data frame or a dict of columns. The arguments up to `replicate` name its columns,
+    as the flags of `simbench summarize` do; `truth` may also be a number. A row without its estimate counts
+    as failed. Without `out` the study is in a temporary folder, and no report is written.
+    """
+    from simbench.study.imported.columns import Roles
+    from simbench.study.imported.storing import import_replicates
+
+    keys = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by or ())
+    roles = Roles(estimate, se, df, lower, upper, p_value, truth, estimator, parameter, keys, replicate)
+    if out is not None:
+        study = Study(import_replicates(data, roles, level, reading, Path(out)))
+        if report:
+            study.report()
+        return study
+    temporary = tempfile.TemporaryDirectory(prefix="simbench-")
+    store = import_replicates(data, roles, level, reading, Path(temporary.name, "replicates"))
+    weakref.finalize(store, temporary.cleanup)
+    return Study(store)
 
 
 def load(folder: str | os.PathLike) -> Study:

@@ -12,7 +12,7 @@ from simbench.moved import MOVED
 
 PACKAGE = Path(simbench.__file__).parent
 SHARED = ["version", "arrays", "errors", "moved", "lazy", "text", "plotting"]
-STUDY = ["study.scenario", "study.compute", "study.store", "study.run"]
+STUDY = ["study.scenario", "study.compute", "study.store", "study.run", "study.imported"]
 LAYERS = [
     *SHARED,
     *[

@@ -17,6 +17,7 @@ from simbench.cli.reproduce import reproduce
 from simbench.cli.risk import risk
 from simbench.cli.run import run
 from simbench.cli.stored import replay, status
+from simbench.cli.summarize import summarize
 from simbench.errors import InputError, RunError
 from simbench.version import __version__
 
@@ -24,7 +25,7 @@ from simbench.version import __version__
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, report, status, replay, new, check, derive, fit, risk, reproduce):
+for command in (run, report, summarize, status, replay, new, check, derive, fit, risk, reproduce):
     app.command()(command)
 app.command("list")(list_all)
 

@@ -66,6 +66,11 @@ class Table:
         """The column's name as the file spells it."""
         return self._names.find(name)[1]
 
+    def cells(self, column: str) -> Column:
+        """A column as the file spells it, with every row."""
+        position, name = self._names.find(column)
+        return self._column_at(position).named(name)
+
     def series(self, column: str | None = None, prices: bool = False, chronological: bool = False) -> Series:
         """One numeric column without its missing values. `prices` turns it into 100·ln returns."""
         position, name = self._names.find(self._only_numeric_name() if column is None else column)

@@ -112,6 +112,7 @@ def measure(
     if there is no truth. Without `limits` the intervals are Wald's, and without `p_value` a test rejects
     where its interval excludes 0.
     """
+    centre: float | Floats
     with np.errstate(all="ignore"):
         if isinstance(truth, np.ndarray) and truth.ndim:
             found = _around_truths(estimate, truth)
@@ -164,7 +165,7 @@ def _root(squared: Measured) -> Measured:
     return root, squared[1] / (2 * root) if root else squared[1]
 
 
-def _share(hits: int, count: int) -> Measured:
+def _share(hits: int | np.integer, count: int | np.integer) -> Measured:
     if not count:
         return _NONE
     share = hits / count

@@ -28,6 +28,8 @@ def _capped(title: str, heads: list[str], rows: list[list[str]], rest: str) -> l
 
 
 def design(scenario: Scenario) -> Section:
+    if scenario.imported is not None:
+        return _imported_design(scenario)
     rows = [["seed", str(scenario.seed)], ["replicates", f"{scenario.replicates:,}"]]
     if stop := scenario.stop:
         rows[-1][1] += f" at most; a cell stops once the MCSE of {stop.measure} is {stop.mcse:g}"
@@ -54,6 +56,24 @@ def design(scenario: Scenario) -> Section:
     )
 
 
+def _imported_design(scenario: Scenario) -> Section:
+    levels = {
+        key: list(dict.fromkeys(cell.keys[key] for cell in scenario.cells)) for key in scenario.key_types
+    }
+    settings = {
+        "source": scenario.source or "a data frame",
+        "level": scenario.level,
+        "cells": len(scenario.cells),
+    }
+    settings |= {f"by: {key}": own for key, own in levels.items()}
+    settings["estimators"] = ", ".join(spec.name for spec in scenario.estimators)
+    rows = [[key, shortened(label(value), _LONGEST_SETTING)] for key, value in settings.items()]
+    return Section(
+        "Design",
+        [text("The replicates were computed elsewhere."), table(listing("Data", ["setting", "value"], rows))],
+    )
+
+
 def failures(state: State) -> Section:
     counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in state.statuses.items())
     rule = "Fits at a boundary count in the measures. Those that failed or did not converge are left out."
@@ -68,7 +88,10 @@ def failures(state: State) -> Section:
 
 def provenance(store: Store, layout: Layout) -> Section:
     scenario, folder = store.scenario, _argument(str(_from_here(store.folder)))
-    if scenario.source is None:
+    if scenario.imported is not None:
+        again = Block("command", shlex.join(["simbench", "summarize", *scenario.imported, "--out", folder]))
+        blocks = [text("To read the replicates again:"), again] if scenario.imported else []
+    elif scenario.source is None:
         blocks = [
             text("The scenario came from Python: call simbench.run with it again. It is in manifest.json.")
         ]

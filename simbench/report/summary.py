@@ -39,6 +39,8 @@ class Row:
     )  # by each key of `option_types`; None if not its own
     has_limits: bool = False  # the estimator's own, and not Wald's
     has_p_values: bool = False
+    n_intervals: int = 0  # the replicates behind the measures of intervals
+    n_tests: int = 0  # and those behind `power`
 
     def measured(self, name: str) -> Measured:
         value, mcse = self.numbers[_POSITIONS[name]].tolist()
@@ -70,11 +72,29 @@ class Row:
             [self.stem, *self.swept.values()] if self.swept else [],
         )
         numbers.insert(_NUMBERS.index("crlb"), self.crlb)
-        return [*self.keys.values(), *names, self.truth, *counts, *numbers, *options]
+        return [
+            *self.keys.values(),
+            *names,
+            self.truth,
+            *counts,
+            *numbers,
+            self.n_intervals,
+            self.n_tests,
+            *options,
+        ]
 
 
 def column_names(key_types: dict[str, str], options: Mapping[str, str] | None = None) -> list[str]:
-    own = ["estimator", "parameter", "truth", *COUNTS, *_NUMBERS, *["stem"] * bool(options)]
+    own = [
+        "estimator",
+        "parameter",
+        "truth",
+        *COUNTS,
+        *_NUMBERS,
+        "n_intervals",
+        "n_tests",
+        *["stem"] * bool(options),
+    ]
     return [*key_types, *(column_name(name, key_types) for name in own), *(options or ())]
 
 
@@ -106,7 +126,7 @@ def as_arrow(
 ) -> pa.Table:
     """What cannot be computed is null."""
     types = [KEY_TYPES[kind] for kind in key_types.values()] + [pa.string(), pa.string(), pa.float64()]
-    types += [pa.int64()] * len(COUNTS) + [pa.float64()] * len(_NUMBERS)
+    types += [pa.int64()] * len(COUNTS) + [pa.float64()] * len(_NUMBERS) + [pa.int64()] * 2
     types += [pa.string(), *(KEY_TYPES[kind] for kind in options.values())] if options else []
     schema = pa.schema(zip(column_names(key_types, options), types, strict=True))
     batches, step = [], 10_000
@@ -143,6 +163,8 @@ def _cell_rows(store: Store, cell: str, sweeps: dict[str, tuple[str, dict[str, A
                 *sweeps[estimator],
                 has_limits=fits.limits is not None,
                 has_p_values=fits.p_value is not None,
+                n_intervals=(intervals := int(sum(fits.intervals.sides(0.0)))),
+                n_tests=intervals if fits.p_value is None else int(np.count_nonzero(~np.isnan(fits.p_value))),
             )
             del fits  # or two parameters would be in memory while the next is read
     return [rows[estimator, name] for estimator, names in own.items() for name in names]

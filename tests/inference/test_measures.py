@@ -65,3 +65,26 @@ def test_a_missing_value_leaves_only_the_measures_that_need_it():
         "mean_estimate",
     ]
     assert np.isnan(list(measure(np.full(3, np.nan), np.full(3, np.nan), 1.0).values())).all()
+
+
+def test_stated_limits_and_p_values_take_the_place_of_walds():
+    lower, upper = np.array([0, 3, -np.inf, 2, np.nan, -1]), np.array([2, 4, 1, 2, 5, 3])
+    p_value = np.array([0.05, 0.049, np.nan, 0, 1, 0.5])
+    measured = measure(np.full(6, 2.0), np.ones(6), 2.0, limits=(lower, upper), p_value=p_value)
+    names = ("coverage", "miss_below", "miss_above", "power", "interval_length", "median_length")
+    assert [measured[name][0] for name in names] == [3 / 5, 1 / 5, 1 / 5, 2 / 5, np.inf, 2]
+    assert measured["coverage"][1] == pytest.approx(np.sqrt(0.6 * 0.4 / 5))
+    assert measure(np.full(6, 2.0), np.ones(6), 2.0, limits=(lower, upper))["power"][0] == 2 / 5
+
+
+def test_each_mcse_holds_where_the_truth_differs_by_replicate():
+    rng, studies = np.random.default_rng(3), []
+    for t, se, rival in (sample(rng, 1000) for _ in range(1000)):
+        shift = rng.normal(0, 3, 1000)
+        studies.append(measure(t + shift, se, 2 + shift, rival))
+    same = measure(t, se, 2.0, rival)
+    for name in MEASURES:
+        values, mcses = np.array([study[name] for study in studies]).T
+        assert np.sqrt(np.mean(mcses**2)) == pytest.approx(values.std(), rel=0.08), name
+        if name not in ("power", "mean_estimate", "rel_bias"):
+            assert studies[-1][name] == pytest.approx(same[name]), name

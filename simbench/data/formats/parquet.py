@@ -20,6 +20,10 @@ def read_parquet(raw: bytes, file: str, options: ReadOptions) -> Table:
         stored = _read_within_limit(pq.ParquetFile(pa.BufferReader(raw)), file)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{file} is not a readable Parquet file: {error}") from None
+    return table_from_arrow(stored, file, options)
+
+
+def table_from_arrow(stored: pa.Table, file: str, options: ReadOptions) -> Table:
     rows = np.arange(1, stored.num_rows + 1)
     for first, last in options.skipped_ranges():
         rows = rows[(rows < first) | (rows > last)]
@@ -28,9 +32,15 @@ def read_parquet(raw: bytes, file: str, options: ReadOptions) -> Table:
     names = Names(file, stored.column_names)
 
     def column_at(position: int) -> Column:
-        values = stored.column(position).combine_chunks().take(rows - 1)
+        values = stored.column(position).combine_chunks()
         is_number = pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
-        return Column(file, names.primary[position], _as_text(values), np.full(len(rows), is_number), rows)
+        return Column(
+            file,
+            names.primary[position],
+            _as_text(values).take(rows - 1),
+            np.full(len(rows), is_number),
+            rows,
+        )
 
     return Table(names, column_at, options)
 

@@ -12,11 +12,11 @@ from simbench.errors import InputError, unknown
 from simbench.kernels import status
 from simbench.study.compute.blocks import Block
 from simbench.study.compute.generators import Generator
-from simbench.study.compute.messages import cause_of, warnings_kept
+from simbench.study.compute.messages import Casualty, cause_of, warnings_kept
 from simbench.study.compute.outcome import Outcome, joined
 from simbench.study.compute.seeding import global_generators_restored
 from simbench.study.compute.user_generator import UserBlock
-from simbench.study.compute.watch import Caller, Casualty
+from simbench.study.compute.watch import Caller
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 from simbench.study.scenario.usercode import USER_ERRORS, one_line, user_traceback
 
@@ -43,7 +43,7 @@ class Estimator:
 
     def expected_names(self) -> tuple[str, ...]:
         """The parameters, as far as they are known before any fit."""
-        return tuple(self.scenario.truth or self.generator.truth()) or ("estimate",)
+        return tuple(stated_truth(self.scenario, self.generator) or self.generator.truth()) or ("estimate",)
 
     def explain(self, replicate: int) -> str:
         """Why a replicate failed without a message."""
@@ -133,7 +133,7 @@ class Estimator:
 
 
 def stated_truth(scenario: Scenario, generator: Generator) -> dict[str, float]:
-    """[truth]: each a number, the name of a data parameter, or a function of the data parameters."""
+    """[truth]: each a number or list, the name of a data parameter, or a function of the data parameters."""
     truth = {}
     for name, value in scenario.truth.items():
         if isinstance(value, str) and value in scenario.functions:
@@ -143,13 +143,18 @@ def stated_truth(scenario: Scenario, generator: Generator) -> dict[str, float]:
                 raise InputError(
                     f"The function for the truth of {name!r} failed: {one_line(error)}"
                 ) from None
+        elif isinstance(value, str) and isinstance(generator.parameters.get(value), list | np.ndarray):
+            value = generator.parameters[value]
         elif isinstance(value, str):
             if value not in (own := generator.truth()):
                 raise unknown("data parameter", value, own, f"for {name!r} in [truth]")
             value = own[value]
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(
-                f"{name} in [truth] must be a number, a data parameter or a function, not {value!r}."
-            )
-        truth[name] = float(value)
+        several = isinstance(value, list | tuple) or np.ndim(value) > 0
+        for key, number in ((f"{name}{j}", v) for j, v in enumerate(value)) if several else [(name, value)]:
+            if isinstance(number, bool) or not isinstance(number, Real):
+                raise InputError(
+                    f"{name} in [truth] must be a number, a list of them, a data parameter or a function, "
+                    f"not {value!r}."
+                )
+            truth[key] = float(number)
     return truth

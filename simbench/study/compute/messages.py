@@ -6,12 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from simbench.study.compute.watch import Casualty
 from simbench.study.scenario.usercode import one_line
 
+LOST = CRASHED, TIMED_OUT = "Crashed: ", "Timed out: "  # how such messages begin
+GENERATOR_CRASHED = CRASHED + "the generator"
 WARNED = "Warned: "
 _MOST_WARNINGS = 5  # kinds, for one replicate
 _NUMBER = re.compile(r"(?<![\w.])(?:0x[0-9a-f]+|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.IGNORECASE)
+
+
+class Casualty(Exception):
+    """Stands in for a call that is known to end its process, or to outlast its timeout."""
 
 
 def cause_of(error: BaseException) -> str:

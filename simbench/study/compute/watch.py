@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from numba.core import event
 
+from simbench.study.compute.messages import Casualty
+
 GENERATOR = -1  # in place of an estimator's position
-LOST = CRASHED, TIMED_OUT = "Crashed: ", "Timed out: "  # how the stored messages begin
-GENERATOR_CRASHED = CRASHED + "the generator"
 BEACON = struct.Struct("16sqqddd")
 _FIRST_CALL_ALLOWANCE = 10.0  # seconds, for the imports that a function makes when it first runs
 
@@ -34,10 +34,6 @@ class Call(NamedTuple):
     seconds: float  # so far, without compiling
     limit: float
     longest: float  # of the function's earlier calls; NaN before the first has ended
-
-
-class Casualty(Exception):
-    """Stands in for a call that is known to end its process, or to outlast its timeout."""
 
 
 casualties: dict[Place, str] = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simbench.errors import InputError
-from simbench.study.compute.watch import TIMED_OUT
+from simbench.study.compute.messages import TIMED_OUT
 from simbench.study.scenario.canonical import spelled
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 from simbench.study.scenario.former_fingerprint import former_fingerprint

@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from simbench.errors import RunError
-from simbench.study.compute.watch import CRASHED, GENERATOR, Call, Place
+from simbench.study.compute.messages import CRASHED
+from simbench.study.compute.watch import GENERATOR, Call, Place
 from simbench.study.run.supervision import Notice
 from simbench.study.scenario.definition import Scenario
 from simbench.study.store.parquet_files import Segment

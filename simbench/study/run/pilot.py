@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
-from simbench.study.compute.messages import split
+from simbench.study.compute.messages import LOST, split
 from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.plan import CellPlan
-from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.store.pace import ROW_OVERHEAD, StoredPace
 from simbench.study.store.reader import Store

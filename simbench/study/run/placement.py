@@ -10,6 +10,7 @@ from pathlib import Path
 
 from simbench.errors import InputError
 from simbench.study.compute import watch
+from simbench.study.compute.messages import CRASHED
 from simbench.study.compute.plan import called_functions
 from simbench.study.run import backends, supervision, worker
 from simbench.study.run.incidents import Incidents
@@ -33,7 +34,7 @@ def needs_supervision(store: Store, tag: str, one_job: bool, limited: bool) -> b
     if not (one_job and from_python) or any(spec.timeout for spec in scenario.estimators):
         return _has_unsafe_calls(scenario)
     causes = (cause for pair in store.stored() for cause in store.tally(*pair)[1])
-    if _died_here(store, tag) or limited or any(cause.startswith(watch.CRASHED) for cause in causes):
+    if _died_here(store, tag) or limited or any(cause.startswith(CRASHED) for cause in causes):
         with suppress(InputError):
             return bool(worker.pack(scenario))
     return False

@@ -13,6 +13,7 @@ from simbench.arrays import Floats
 from simbench.errors import InputError, unknown
 from simbench.kernels import status
 from simbench.study.compute import watch
+from simbench.study.compute.messages import GENERATOR_CRASHED
 from simbench.study.compute.outcome import INFERENCE, Outcome
 from simbench.study.compute.plan import CellPlan
 from simbench.study.scenario.canonical import label
@@ -111,7 +112,7 @@ def _casualties(store: Store, cell: Cell) -> dict[watch.Place, str]:
     for position, spec in enumerate(store.scenario.estimators):
         for piece in store.pieces(cell.id, spec.name):
             for replicate, message in store.casualties(piece).items():
-                culprit = watch.GENERATOR if message.startswith(watch.GENERATOR_CRASHED) else position
+                culprit = watch.GENERATOR if message.startswith(GENERATOR_CRASHED) else position
                 found[watch.Place(cell.id, culprit, replicate)] = message
     return found
 

@@ -29,6 +29,7 @@ from simbench.study.run.supervision import MOST_RETRIES, TimeUp
 from simbench.study.run.verification import choose_samples, verify
 from simbench.study.run.worker import Chunk, Job
 from simbench.study.scenario.definition import Scenario
+from simbench.study.store.doubts import mistaken_pairs
 from simbench.study.store.parquet_files import PartWriter
 from simbench.study.store.reader import REPLICATES, Store
 from simbench.text import duration
@@ -124,6 +125,8 @@ class _Run:
         with Progress(self.scenario.name, options.progress) as progress:
             finished = trial is not None and self._compute(Pacer(trial, self._pool.workers), progress)
         self._incidents.conclude()
+        for doubt in mistaken_pairs(self.store):
+            _log.warning("%s", doubt)
         _log.info("Computed %s fits in %s.", f"{progress.fits:,}", duration(time.monotonic() - began))
         if finished:
             self._incidents.require_hope()

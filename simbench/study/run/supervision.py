@@ -16,7 +16,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from simbench.errors import RunError
-from simbench.study.compute.watch import CRASHED, GENERATOR, GENERATOR_CRASHED, TIMED_OUT, Call, Place
+from simbench.study.compute.messages import CRASHED, GENERATOR_CRASHED, TIMED_OUT
+from simbench.study.compute.watch import GENERATOR, Call, Place
 from simbench.study.run import worker
 from simbench.study.run.isolation import Ended, IsolatedProcess
 from simbench.study.run.worker import Chunk, Finished, Job

@@ -11,9 +11,9 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.kernels import status
+from simbench.study.compute.messages import TIMED_OUT
 from simbench.study.compute.outcome import OPTIONAL, Outcome
 from simbench.study.compute.plan import CellPlan
-from simbench.study.compute.watch import TIMED_OUT
 from simbench.study.run.pilot import spread
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.store.manifest import Environment

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from simbench.kernels import status
+from simbench.study.store.doubts import mistaken_pairs
 from simbench.study.store.pace import StoredPace
 from simbench.study.store.ranges import size, subtract
 from simbench.study.store.reader import Store
@@ -44,6 +45,7 @@ class State:
     warnings: list[Warned] = field(default_factory=list)  # the commonest first
     stalls: list[Stall] = field(default_factory=list)
     kept: dict[str, str] = field(default_factory=dict)  # by estimator, how its kept rows differ
+    doubts: list[str] = field(default_factory=list)  # about what users' estimators meant
 
     @property
     def partial(self) -> bool:
@@ -75,7 +77,7 @@ class State:
             f"Estimator {name!r} has rows that its present code does not give, kept on request: {reason}."
             for name, reason in self.kept.items()
         ]
-        return remarks
+        return remarks + self.doubts
 
 
 def study_state(store: Store) -> State:
@@ -124,4 +126,5 @@ def study_state(store: Store) -> State:
         warnings=[Warned(*key, count) for key, count in warnings.most_common()],
         stalls=read_stalls(store),
         kept={each.estimator: each.reason for each in store.manifest.kept},
+        doubts=mistaken_pairs(store),
     )

@@ -18,7 +18,6 @@ import pyarrow.parquet as pq
 from simbench.kernels import status
 from simbench.study.compute import messages
 from simbench.study.compute.outcome import INFERENCE, Outcome
-from simbench.study.compute.watch import LOST
 from simbench.study.scenario import canonical
 from simbench.study.scenario.definition import Cell, EstimatorSpec, Scenario
 from simbench.study.scenario.result_columns import COLUMNS, KEY_TYPES, column_name
@@ -109,7 +108,7 @@ def as_result(
 def tally(outcome: Outcome) -> tuple[list[int], dict[str, int]]:
     statuses = np.bincount(outcome.status, minlength=len(status.NAMES)).tolist()
     causes, _ = count_messages(outcome.messages.values())
-    lost = {cause: count for cause, count in causes.items() if cause.startswith(LOST)}
+    lost = {cause: count for cause, count in causes.items() if cause.startswith(messages.LOST)}
     return statuses, dict(causes.most_common(_MOST_CAUSES)) | lost
 
 

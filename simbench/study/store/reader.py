@@ -13,8 +13,8 @@ from simbench.arrays import Floats
 from simbench.errors import InputError
 from simbench.inference.measures import Intervals, Measured, measure
 from simbench.kernels import status
+from simbench.study.compute.messages import LOST
 from simbench.study.compute.outcome import OPTIONAL
-from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import DEFAULT_LEVEL, Scenario, describe
 from simbench.study.scenario.result_columns import column_name
 from simbench.study.store import parquet_files

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simbench.arrays import Floats
 from simbench.inference.measures import SHARES
 from simbench.study.scenario.definition import Cell, StopRule
 from simbench.study.store.ranges import subtract
@@ -55,12 +56,21 @@ def _precise_enough(store: Store, cell: Cell, estimators: list[str], rule: StopR
                 continue
             fits = store.fits(cell.id, estimator, parameter, count)
             value, mcse = fits.measured()[rule.measure]
-            usable, estimates = np.count_nonzero(fits.usable), fits.estimate[fits.usable]
+            usable = np.count_nonzero(fits.usable)
             if math.isnan(value) and usable > 1:
                 continue  # it has results, but no truth or no standard error for this measure
-            if usable and (rule.measure in SHARES or np.isin(estimates, (0, 1)).all()):
-                mcse = max(mcse, _UNSEEN / usable)
-            if not mcse <= rule.mcse:
+            step = 1.0 if rule.measure in SHARES else _step(fits.estimate[fits.usable])
+            if not (mcse <= rule.mcse and _UNSEEN * step <= rule.mcse * usable):
                 return False
             judged = True
     return judged
+
+
+def _step(estimates: Floats) -> float:
+    """The jump of an output that has taken at most two values, such as 0 and 1; else 0."""
+    if not len(estimates):
+        return 0.0
+    low, high = estimates.min(), estimates.max()
+    if low == high:
+        return max(1.0, abs(low))
+    return high - low if np.isin(estimates, (low, high)).all() else 0.0

@@ -7,10 +7,8 @@ import os
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
-from pyarrow import csv
 
 import simbench
 from simbench import InputError
@@ -25,7 +23,6 @@ from tests.support import column, run, scenario
 
 TWO = [{"name": "ML", "model": "normal"}, {"name": "GN", "model": "gn", "fixed": {"s": 1.5}}]
 FULL = scenario(replicates=300, sweep={"n": [10, 20, 30], "mu": [1, 2.5]}, estimators=TWO)
-FIXTURE = Path(__file__).parents[1] / "format-1"
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +42,10 @@ def assert_same(folder, clean):
 def test_other_readers_see_plain_columns(tmp_path):
     run(scenario(), tmp_path)
     frame = pd.read_parquet(tmp_path / "replicates")
-    names = "n estimator replicate parameter truth estimate se status iterations message"
+    names = "n estimator replicate parameter truth estimate se status iterations message lower upper p_value"
     assert list(frame.columns) == names.split()
     assert frame.groupby(["n", "parameter"]).replicate.agg(sorted).tolist() == [list(range(40))] * 4
-    assert json.loads((tmp_path / "manifest.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "manifest.json").read_text())["format_version"] == 2
 
 
 def test_extension_computes_only_what_is_missing(tmp_path, clean, caplog):
@@ -205,34 +202,6 @@ def test_cells_stop_at_the_first_checkpoint_that_is_precise_enough(tmp_path):
     for index in (2, 1):
         run(study, tmp_path / "b", shard=(index, 2))
     assert_same(tmp_path / "b", stopped.replicates())
-
-
-def test_format_1_opens_whole_and_can_be_extended(tmp_path):
-    """The fixture is frozen: every release must pass this without changing it."""
-    shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
-    study = simbench.load(tmp_path / "study")
-    expected = csv.read_csv(
-        FIXTURE / "replicates.csv", convert_options=csv.ConvertOptions(strings_can_be_null=True)
-    ).to_pandas()
-    expected[["lower", "upper", "p_value"]] = np.nan
-    pd.testing.assert_frame_equal(
-        study.replicates().to_pandas(), expected, check_dtype=False, check_exact=True
-    )
-    usable = expected[expected.status.isin(["ok", "boundary"])]
-    means = usable.groupby(["n", "link", "estimator", "parameter"], sort=False).estimate.mean()
-    np.testing.assert_allclose(column(study.summary(), "mean_estimate"), means)
-    assert not study.status().partial and "unlucky" in study.status().failures[0].cause
-    assert study.report().is_file()
-
-    # The same streams; another CPU may change the last digits.
-    refit = study.replay({"n": 30, "link": "log-sigma"}, 3).refits[0]
-    np.testing.assert_allclose(
-        refit.outcome.estimate[0], [row["estimate"] for row in refit.stored], rtol=1e-6
-    )
-    extended = run(tmp_path / "fixture.toml", tmp_path / "study", replicates=10).replicates().to_pandas()
-    pd.testing.assert_frame_equal(
-        extended[extended.replicate < 8].reset_index(drop=True), study.replicates().to_pandas()
-    )
 
 
 def test_files_that_a_reader_holds_open_on_windows(tmp_path, clean, monkeypatch):

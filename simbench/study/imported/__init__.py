@@ -1,0 +1,1 @@
+"""From a table of replicates that were computed elsewhere to a store."""
