@@ -159,7 +159,7 @@ def test_a_pair_that_looks_like_an_interval_is_pointed_out(tmp_path, caplog, mu)
 )
 def test_an_output_that_has_not_varied_is_not_precise(tmp_path, measure, scale):
     def rare(x):
-        hit = x[1] < 1 + 2 * stats.norm.ppf(0.984)
+        hit = x[2] < 1 + 2 * stats.norm.ppf(0.984)
         return {"mu": {"estimate": scale * hit, "lower": 0, "upper": 2 * hit}}
 
     rule = {"mcse": 0.006 * scale, "measure": measure, "min_replicates": 10}
