@@ -1,6 +1,7 @@
 """An estimator in one cell: its true values, and how its failures are caught."""
 
 import copy
+from collections.abc import Iterable
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -67,17 +68,21 @@ class Estimator:
         raise NotImplementedError
 
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
+        return self._fit_each(block, range(block.first, block.first + block.count), trace)
+
+    def _fit_each(
+        self, block: Block, replicates: Iterable[int], trace: Floats | None = None
+    ) -> list[Outcome]:
+        """Consecutive replicates are joined."""
         outcomes, from_generator = [], block.warned if isinstance(block, UserBlock) else {}
         truths = block.truths if isinstance(block, UserBlock) else {}
         with global_generators_restored(), warnings_kept() as lines:
-            for replicate in range(block.first, block.first + block.count):
+            for replicate in replicates:
                 try:
                     outcome = self.caller.call(replicate, self._fit_from, block, replicate, trace)
                 except USER_ERRORS as error:
                     outcome = self._failure(replicate, error)
-                if own := truths.get(replicate):
-                    outcome.only = outcome.stated | {("truth", name) for name in outcome.names if name in own}
-                    outcome.truth = np.array([[own.get(name, np.nan) for name in outcome.names]])
+                outcome.add_truths(truths)
                 if lines or replicate in from_generator:
                     message = [
                         *outcome.messages.values(),

@@ -1,6 +1,7 @@
 """What one estimator gave for consecutive replicates of one cell."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,16 +39,32 @@ class Outcome:
             return self.only
         return frozenset((c, name) for c in OPTIONAL if getattr(self, c) is not None for name in self.names)
 
+    def cut(self, start: int, stop: int) -> "Outcome":
+        """Of the replicates from `start` to `stop`, which have no messages."""
+        rows = slice(start - self.first, stop - self.first)
+        arrays: dict = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, first=start, messages={}, tracebacks={}, **arrays)
+
+    def add_truths(self, truths: Mapping[int, Mapping[str, float]]) -> None:
+        """`truths` are by replicate and parameter."""
+        own = [truths.get(replicate, {}) for replicate in range(self.first, self.stop)] if truths else []
+        if any(own):
+            named = set(self.names).intersection(set().union(*own))
+            self.only = self.stated | {("truth", name) for name in named}
+            self.truth = np.array([[each.get(name, np.nan) for name in self.names] for each in own])
+
     def column(self, name: str) -> Floats:
         values = getattr(self, name)
         return np.full(self.estimate.shape, np.nan) if values is None else values
 
 
 def joined(outcomes: list[Outcome]) -> list[Outcome]:
-    """Merge neighbours that have the same parameters. The replicates must be consecutive."""
+    """Merge consecutive outcomes that have the same parameters."""
     runs: list[list[Outcome]] = []
     for outcome in outcomes:
-        if runs and runs[-1][0].names == outcome.names:
+        if runs and runs[-1][0].names == outcome.names and runs[-1][-1].stop == outcome.first:
             runs[-1].append(outcome)
         else:
             runs.append([outcome])

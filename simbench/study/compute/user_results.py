@@ -1,11 +1,12 @@
 """Reads what a user's estimator returns."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from simbench.arrays import Floats, Ints
 from simbench.errors import unknown
 from simbench.inference.measures import student
 from simbench.kernels import status
@@ -16,6 +17,17 @@ FIELDS = ("estimate", "se", "df", "lower", "upper", "p_value")
 _STORED = ("estimate", "se", "lower", "upper", "p_value")
 
 Said = dict[str, float]  # of one parameter, by field
+Form = tuple[tuple[Any, bool, str, int], ...]  # name, whether it is a dict, field, and an array's size or 0
+
+# Numbers that neither `_checked` nor `_emptiness` has anything to say about.
+_IS_REGULAR: dict[str, Callable[[Floats, dict[str, Floats]], np.ndarray]] = {
+    "estimate": lambda estimate, _: np.isfinite(estimate),
+    "se": lambda se, _: ~(se < 0),
+    "df": lambda df, _: df > 0,
+    "lower": lambda lower, said: lower <= said.get("upper", np.inf),
+    "upper": lambda upper, _: ~np.isnan(upper),
+    "p_value": lambda p_value, _: (p_value >= 0) & (p_value <= 1),
+}
 
 
 def read_result(result: Any, replicate: int, level: float = DEFAULT_LEVEL) -> Outcome:
@@ -28,6 +40,66 @@ def read_result(result: Any, replicate: int, level: float = DEFAULT_LEVEL) -> Ou
     ending = entries.pop("status") if isinstance(entries.get("status"), str) else "ok"
     if ending not in status.NAMES:
         raise ValueError(f"status must be one of {', '.join(status.NAMES)}, not {ending!r}")
+    said, stated = _parameters(entries, lambda name, fields: _completed(_checked(name, fields), level))
+    code, messages = status.NAMES.index(ending), {}
+    if code <= status.BOUNDARY and (cause := _emptiness(said)):
+        code, messages = status.FAILED, {replicate: cause}
+    outcome = _outcome(replicate, said, stated, np.array([code]))
+    outcome.messages = messages
+    return outcome
+
+
+def flattened(result: Any) -> tuple[Form, list[float]]:
+    """The form of a usual result and its numbers, unchecked, for `read_block`. Else a TypeError."""
+    form: list[tuple] = []
+    numbers: list[float] = []
+    for name, value in result.items():
+        if isinstance(value, float):
+            form.append((name, False, "estimate", 0))
+            numbers.append(value)
+            continue
+        if name == "status" and isinstance(value, str) and value == "ok":
+            continue
+        named = type(value) is not tuple and isinstance(value, Mapping)
+        if named and not value:
+            raise TypeError(value)
+        for field, entry in (value if type(value) is dict else _fields(name, value)).items():
+            if isinstance(entry, float | int | np.floating | np.integer | np.bool_):
+                form.append((name, named, field, 0))
+                numbers.append(float(entry))
+            elif type(entry) is np.ndarray and entry.ndim == 1 and entry.size and entry.dtype.kind in "biuf":
+                form.append((name, named, field, entry.size))
+                numbers += entry.astype(float).tolist()
+            else:
+                raise TypeError(entry)
+    return tuple(form), numbers
+
+
+def read_block(form: Form, numbers: Floats, first: int, level: float) -> tuple[Outcome, np.ndarray]:
+    """Results of one form, a row of `numbers` each, and those of them for which this is `read_result`'s."""
+    entries: dict[str, Any] = {}
+    start, regular = 0, np.ones(len(numbers), bool)
+    for name, named, field, size in form:  # a result whose numbers are the positions of the real ones
+        place, start = np.arange(start, start + max(size, 1)), start + max(size, 1)
+        if named:
+            entries.setdefault(str(name), {})[field] = place
+        else:
+            entries[str(name)] = place if field == "estimate" else (entries[str(name)], place)
+
+    def filled(_: str, places: Said) -> Said:
+        said: dict[str, Any] = {field: numbers[:, int(place)] for field, place in places.items()}
+        for field, values in said.items():
+            regular[:] &= _IS_REGULAR[field](values, said)
+        return _completed(said, level)
+
+    said, stated = _parameters(entries, filled)
+    return _outcome(first, said, stated, np.full(len(numbers), status.OK)), regular
+
+
+def _parameters(
+    entries: dict[str, Any], finish: Callable[[str, Said], Said]
+) -> tuple[dict[str, Said], frozenset[tuple[str, str]]]:
+    """What is said of each parameter, and `Outcome.stated`."""
     if not entries:
         raise ValueError("the estimator returned no parameters")
     said: dict[str, Said] = {}
@@ -36,30 +108,22 @@ def read_result(result: Any, replicate: int, level: float = DEFAULT_LEVEL) -> Ou
         for name, fields in elements(stem, _fields(stem, value)):
             if name in said:
                 raise ValueError(f"the estimator returned {name!r} twice, once as part of an array")
-            said[name] = _completed(name, fields, level)
+            said[name] = finish(name, fields)
             if isinstance(value, Mapping):
-                stated.update((field, name) for field in fields if field in _STORED[1:])
+                stated.update((field, name) for field in said[name] if field in _STORED[1:])
+    return said, frozenset(stated)
 
-    code, messages = status.NAMES.index(ending), {}
-    if code <= status.BOUNDARY and (cause := _emptiness(said)):
-        code, messages = status.FAILED, {replicate: cause}
-    columns = {
-        field: np.array([[fields.get(field, math.nan) for fields in said.values()]])
-        for field in (_STORED if stated else _STORED[:2])
-    }
-    return Outcome(
-        replicate,
-        tuple(said),
-        columns["estimate"],
-        columns["se"],
-        np.array([code]),
-        np.zeros(1, np.int64),
-        messages,
-        lower=columns.get("lower"),
-        upper=columns.get("upper"),
-        p_value=columns.get("p_value"),
-        only=frozenset(stated) if stated else None,
-    )
+
+def _outcome(first: int, said: dict[str, Said], stated: frozenset[tuple[str, str]], codes: Ints) -> Outcome:
+    fields = _STORED if stated else _STORED[:2]
+    values = np.full((len(fields), len(codes), len(said)), np.nan)
+    for j, own in enumerate(said.values()):
+        for k, field in enumerate(fields):
+            if field in own:
+                values[k, :, j] = own[field]
+    columns: dict[str, Any] = dict(zip(fields, values, strict=True))
+    iterations = np.zeros(len(codes), np.int64)
+    return Outcome(first, tuple(said), status=codes, iterations=iterations, only=stated or None, **columns)
 
 
 def _fields(name: str, value: Any) -> Mapping[str, Any]:
@@ -106,24 +170,28 @@ def elements(stem: str, fields: Mapping[str, Any]) -> Iterator[tuple[str, Said]]
         yield f"{stem}{j}" if count > 1 else stem, numbers
 
 
-def _completed(name: str, said: Said, level: float) -> Said:
-    """Checks the numbers, and adds to `said` what follows from them."""
+def _checked(name: str, said: Said) -> Said:
     if said.get("se", 0) < 0:
         raise ValueError(
             f"the standard error of {name!r} is negative. A pair is (estimate, se); give an interval as a "
             "dict with lower and upper"
         )
-    limited = "lower" in said or "upper" in said
-    if limited and said.setdefault("lower", -math.inf) > said.setdefault("upper", math.inf):
+    if said.get("lower", -math.inf) > said.get("upper", math.inf):
         raise ValueError(f"the lower limit of {name!r} is above the upper one")
     if said.get("p_value", 0) < 0 or said.get("p_value", 0) > 1:
         raise ValueError(f"the p_value of {name!r} is not between 0 and 1")
+    if said.get("df", 1) <= 0:
+        raise ValueError(f"df of {name!r} must be above 0")
+    return said
+
+
+def _completed(said: Said, level: float) -> Said:
+    """With what follows from it. Beside given limits `df` adds nothing: the test is that of the interval."""
+    if "lower" in said or "upper" in said:
+        return {"lower": -math.inf, "upper": math.inf} | said
     if "df" in said:
-        if said["df"] <= 0:
-            raise ValueError(f"df of {name!r} must be above 0")
-        lower, upper, p_value = map(float, student(said["estimate"], said["se"], said["df"], level))
-        if not limited:  # else the test is that of the given interval
-            said.update({"lower": lower, "upper": upper, "p_value": said.get("p_value", p_value)})
+        derived = student(said["estimate"], said["se"], said["df"], level)
+        return dict(zip(("lower", "upper", "p_value"), derived, strict=True)) | said
     return said
 
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numba.core import event
 
 from simbench.study.compute.messages import Casualty
@@ -137,6 +138,24 @@ class Caller:
                 return result
         # Only the allowance saved it. The verdict must not depend on which call came first.
         return self.call(replicate, function, *arguments)
+
+    def has_casualties(self) -> bool:
+        """Calls that must not be made. Only `call` knows to avoid them."""
+        return any(place[:2] == (self._cell, self._estimator) for place in casualties)
+
+    def marked(self, replicates: range) -> Iterator[int]:
+        """For one call that goes through many replicates: each is shown as its turn comes."""
+        show, longest = _beacon.show, _longest.get(self._estimator, math.nan)
+        for replicate in replicates:
+            if _beacon.memory is not None:
+                show(self._encoded, self._estimator, replicate, math.inf, longest)
+            yield replicate
+
+    def marker(self) -> np.ndarray:
+        """The same for compiled code, which writes each replicate's number here."""
+        if _beacon.memory is None:
+            return np.zeros(1, np.int64)
+        return np.frombuffer(_beacon.memory, np.int64, 1, struct.calcsize("16sq"))
 
     def _ended_in_time(self, first: bool) -> bool:
         seconds = _beacon.clear()

@@ -159,12 +159,12 @@ def test_a_pair_that_looks_like_an_interval_is_pointed_out(tmp_path, caplog, mu)
 )
 def test_an_output_that_has_not_varied_is_not_precise(tmp_path, measure, scale):
     def rare(x):
-        hit = x[2] < 1 + 2 * stats.norm.ppf(0.984)
+        hit = x[6] < 1 + 2 * stats.norm.ppf(0.984)
         return {"mu": {"estimate": scale * hit, "lower": 0, "upper": 2 * hit}}
 
-    rule = {"mcse": 0.006 * scale, "measure": measure, "min_replicates": 10}
+    rule = {"mcse": 0.006 * scale, "measure": measure}
     study = run(with_estimators(rare, replicates=5000, stop=rule), tmp_path)
-    assert np.ptp(study.replicates()["estimate"][:10]) == 0
+    assert np.ptp(study.replicates()["estimate"][:100]) == 0
     row = summary(study).iloc[0]
     assert 400 < row.n_ok < 5000 and 0 < row[f"{measure}_mcse"] <= rule["mcse"]
     assert row[measure] == pytest.approx(0.984 * scale, abs=3 * rule["mcse"])
