@@ -52,7 +52,9 @@ class Table:
         options: ReadOptions,
         notes: Sequence[str] = (),
         delimiter: str | None = None,
+        blank_rows: Sequence[int] = (),
     ) -> None:
+        self.blank_rows = blank_rows  # left out, as they have all their cells but nothing in any
         self.names = list(names.primary)
         self._names = names
         self._column_at = column_at

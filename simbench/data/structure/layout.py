@@ -96,7 +96,9 @@ def table_from_grid(
     def column_at(position: int) -> Column:
         return grid.stored_column(position, rows, names.primary[position])
 
-    return Table(names, column_at, options, notes, grid.delimiter)
+    blank = wanted & (grid.used_lengths == 0) & ((grid.lengths >= len(header)) | (len(header) == 1))
+    blank_rows = start + 1 + np.flatnonzero(blank[start : rows[-1] if len(header) == 1 else None])
+    return Table(names, column_at, options, notes, grid.delimiter, blank_rows.tolist())
 
 
 def _cut(grid: Grid, filled: Ints, options: ReadOptions) -> Cut:

@@ -80,6 +80,8 @@ class CellPlan:
         """
         results = [Computed(self.estimators[name], [], 0.0) for name in names]
         largest = max(1, _BLOCK_VALUES // self.generator.values_per_replicate)
+        # Users' estimators are called quickly only in long blocks, however many of them there are.
+        allowed = _BLOCK_SECONDS * (min(len(results), 10) if self.has_user_code else 1)
         with self.one_thread():
             while start < stop:
                 began = time.perf_counter()
@@ -91,7 +93,7 @@ class CellPlan:
                     result.seconds += drawing + time.perf_counter() - clock
                 start += block.count
                 pace = (time.perf_counter() - began) / block.count
-                self._block = max(1, min(16 * self._block, largest, int(_BLOCK_SECONDS / max(pace, 1e-9))))
+                self._block = max(1, min(16 * self._block, largest, int(allowed / max(pace, 1e-9))))
                 if time.time() > until:
                     break
         return [Computed(result.estimator, joined(result.outcomes), result.seconds) for result in results]

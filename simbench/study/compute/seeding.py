@@ -1,5 +1,6 @@
 """Seeds the random generators of users' code: its `rng`, and the global ones."""
 
+import pickle
 import random
 import threading
 from collections.abc import Collection, Iterator
@@ -42,8 +43,7 @@ def seed_global_generators(key: int, replicate: int, which: Collection[str] = GL
 
 
 def global_states() -> dict[str, Any]:
-    kind, words, *rest = np.random.get_state()
-    states = {"np.random": (kind, np.asarray(words).tolist(), *rest), "random": random.getstate()}
+    states = {"np.random": pickle.dumps(np.random.get_state(legacy=False)), "random": random.getstate()}
     return states | {name: numba_random.rnd_get_state(state()) for name, state in JITTED.items()}
 
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from simbench.arrays import Floats, Ints
 from simbench.data import ReadOptions, Table, read_table
+from simbench.data.column import counted
 from simbench.data.formats.parquet import table_from_arrow
 from simbench.errors import InputError
 from simbench.inference.measures import student
@@ -105,7 +106,8 @@ def read_columns(table: Table, roles: Roles, level: float) -> Columns:
     _check(table, named, numbers)
     _complete(numbers, count, level)
     for note in frame.notes:
-        _log.info("%s", note)
+        if not (table.blank_rows and note.startswith("Dropped")):  # those are accounted for below
+            _log.info("%s", note)
 
     def constant(name: str) -> Factor:
         return Factor(name, [name], np.zeros(count, np.int64))
@@ -120,9 +122,18 @@ def read_columns(table: Table, roles: Roles, level: float) -> Columns:
     taken = {*map(table.resolve, named.values()), *(factor.name for factor in (*by, estimator, parameter))}
     counters = [name for name in table.names if _REPLICATE_NAME.fullmatch(name) and name not in taken]
     counter = roles.replicate or next(iter(counters), None)
-    return Columns(
-        numbers, by, estimator, parameter, _settings(table, counter) if counter else None, frame.rows
-    )
+    replicate = _settings(table, counter) if counter else None
+    if len(blank := np.array(table.blank_rows, int)):
+        if any(len(factor.levels) > 1 for factor in (*by, estimator, parameter)) or replicate:
+            _log.warning("Left out %s: no cell says whose failure that might be.", counted(blank, "empty "))
+        else:  # Stata's `simulate` leaves a failed replicate so
+            _log.warning("Counted %s as failed; --skip-rows leaves rows out.", counted(blank, "empty "))
+            rows = np.union1d(frame.rows, blank)
+            places, none = np.searchsorted(frame.rows, blank), np.zeros(len(rows), np.int64)
+            numbers = {role: np.insert(values, places, np.nan) for role, values in numbers.items()}
+            estimator, parameter, *by = (replace(f, codes=none) for f in (estimator, parameter, *by))
+            return Columns(numbers, by, estimator, parameter, None, rows)
+    return Columns(numbers, by, estimator, parameter, replicate, frame.rows)
 
 
 def _is_number(text: str, table: Table) -> bool:

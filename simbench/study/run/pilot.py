@@ -18,6 +18,7 @@ BYTES_PER_ROW = 18  # an estimate and its standard error; the other columns comp
 _ATTEMPTS, _CELLS = 20, 5
 _MOST_LOST = 6  # attempts that crash or time out: each costs a process
 _LARGE_N = 100_000
+_LONGEST_REPEAT = 60.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     for name in estimators:
         plan, outcome, first_seconds = _first_success(plans, name)
         names[name] = outcome.names
+        if plan.has_user_code and 0 < seconds < first_seconds < _LONGEST_REPEAT:  # it may have been compiling
+            first_seconds = plan.compute([name], outcome.first, outcome.stop)[0].seconds
         if missing := [p for p in _needing_truth(outcome) if p not in plan.estimators[name].truth]:
             without_truth[name] = missing
         if not seconds or (plan.has_user_code and first_seconds > seconds):
@@ -121,6 +124,8 @@ def _pace(plans: list[CellPlan], name: str, replicates: int, seconds: float) -> 
     spent, rows = 0.0, 0
     for plan in plans:
         plan.compute([name], 0, 1)  # another cell may need other kernels
+        if plan.has_user_code:  # and a long block may need a compiled loop
+            plan.compute([name], 0, replicates, time.time() + seconds / len(plans))
         (computed,) = plan.compute([name], 0, replicates, time.time() + seconds / len(plans))
         spent, rows = (
             spent + computed.seconds,

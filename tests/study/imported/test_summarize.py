@@ -77,6 +77,13 @@ def test_files_as_r_and_stata_write_them(tmp_path, frame, writer):
     assert_summarizes(found(path, "b", **ROLES), frame)
 
 
+@pytest.mark.parametrize("text", ["_b_x,_se_x\n,\n.5,.1\n,\n-.25,.2\n,\n\n", "_b_x\n\n.5\n\n\n-.25\n\n"])
+def test_statas_wholly_empty_rows_are_failures(tmp_path, text):
+    (tmp_path / "simulate.csv").write_text(text)
+    (row,) = found(tmp_path / "simulate.csv", "_b_x", truth=0).itertuples()
+    assert (row.n_ok, row.n_failed, row.bias) == (2, 3, 0.125)
+
+
 def test_data_frames_in_any_order(frame):
     shuffled = frame.sample(frac=1, random_state=1)
     for data in (
