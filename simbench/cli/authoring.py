@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from simbench.cli import output
+from simbench.cli.listing import list_all as list_all
 from simbench.cli.run import ReplicatesOption, ScenarioArgument
 from simbench.errors import InputError
 from simbench.text import aligned, byte_size, duration, printable

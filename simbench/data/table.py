@@ -52,7 +52,9 @@ class Table:
         options: ReadOptions,
         notes: Sequence[str] = (),
         delimiter: str | None = None,
+        blank_rows: Sequence[int] = (),
     ) -> None:
+        self.blank_rows = blank_rows  # left out, as they have all their cells but nothing in any
         self.names = list(names.primary)
         self._names = names
         self._column_at = column_at
@@ -65,6 +67,11 @@ class Table:
     def resolve(self, name: str) -> str:
         """The column's name as the file spells it."""
         return self._names.find(name)[1]
+
+    def cells(self, column: str) -> Column:
+        """A column as the file spells it, with every row."""
+        position, name = self._names.find(column)
+        return self._column_at(position).named(name)
 
     def series(self, column: str | None = None, prices: bool = False, chronological: bool = False) -> Series:
         """One numeric column without its missing values. `prices` turns it into 100·ln returns."""

@@ -150,7 +150,9 @@ class _Fitter:
             least[:, c] = greatest[:, c] = value
         return least, greatest
 
-    def _start(self, rows: slice | Ints, region: np.ndarray | None, wide: bool = False) -> tuple[Floats, Floats]:
+    def _start(
+        self, rows: slice | Ints, region: np.ndarray | None, wide: bool = False
+    ) -> tuple[Floats, Floats]:
         quantiles = starts.widened(self.quantiles[rows]) if wide else self.quantiles[rows]
         eta, unit = starts.choose(self.family, self.grid, quantiles, self.request.lower.shape[1], region)
         flows = symmetry(self.family)

@@ -1,13 +1,14 @@
 """A short trial of a scenario: it compiles the kernels, finds code that cannot work, and times the rest."""
 
+import math
 import time
 from dataclasses import dataclass
 
 from simbench.errors import InputError, unknown
 from simbench.kernels.status import FAILED
-from simbench.study.compute.messages import split
+from simbench.study.compute.messages import LOST, split
+from simbench.study.compute.outcome import Outcome
 from simbench.study.compute.plan import CellPlan
-from simbench.study.compute.watch import LOST
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.store.pace import ROW_OVERHEAD, StoredPace
 from simbench.study.store.reader import Store
@@ -17,6 +18,7 @@ BYTES_PER_ROW = 18  # an estimate and its standard error; the other columns comp
 _ATTEMPTS, _CELLS = 20, 5
 _MOST_LOST = 6  # attempts that crash or time out: each costs a process
 _LARGE_N = 100_000
+_LONGEST_REPEAT = 60.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,11 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     ]
     pace, names, without_truth = {}, {}, {}
     for name in estimators:
-        plan, names[name], first_seconds = _first_success(plans, name)
-        if missing := [
-            parameter for parameter in names[name] if parameter not in plan.estimators[name].truth
-        ]:
+        plan, outcome, first_seconds = _first_success(plans, name)
+        names[name] = outcome.names
+        if plan.has_user_code and 0 < seconds < first_seconds < _LONGEST_REPEAT:  # it may have been compiling
+            first_seconds = plan.compute([name], outcome.first, outcome.stop)[0].seconds
+        if missing := [p for p in _needing_truth(outcome) if p not in plan.estimators[name].truth]:
             without_truth[name] = missing
         if not seconds or (plan.has_user_code and first_seconds > seconds):
             pace[name] = first_seconds / (plan.cell.n + ROW_OVERHEAD)
@@ -75,6 +78,17 @@ def run_trial(scenario: Scenario, estimators: list[str], seconds: float = 0.0) -
     return Trial(pace, names, without_truth)
 
 
+def _needing_truth(outcome: Outcome) -> list[str]:
+    """The parameters that are not bare tests, and whose truth does not come with the data."""
+    stated = outcome.stated
+    return [
+        name
+        for name, estimate in zip(outcome.names, outcome.estimate[0], strict=True)
+        if ("truth", name) not in stated
+        and not (math.isnan(estimate) and ("p_value", name) in stated and ("lower", name) not in stated)
+    ]
+
+
 def stored_pace(store: Store) -> dict[str, float]:
     """As `Trial.pace`, for the estimators that have worked already and so need no trial."""
     paces = {}
@@ -87,14 +101,14 @@ def stored_pace(store: Store) -> dict[str, float]:
     return paces
 
 
-def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, tuple[str, ...], float]:
+def _first_success(plans: list[CellPlan], name: str) -> tuple[CellPlan, Outcome, float]:
     failures, lost = [], 0
     for attempt in range(max(_ATTEMPTS, len(plans))):
         replicate, position = divmod(attempt, len(plans))
         (computed,) = plans[position].compute([name], replicate, replicate + 1)
         (outcome,) = computed.outcomes
         if outcome.status[0] != FAILED:
-            return plans[position], outcome.names, computed.seconds
+            return plans[position], outcome, computed.seconds
         message, _ = split(outcome.messages.get(replicate, ""))
         failures.append(outcome.tracebacks.get(replicate) or message)
         if (lost := lost + (message or "").startswith(LOST)) == _MOST_LOST:
@@ -110,6 +124,8 @@ def _pace(plans: list[CellPlan], name: str, replicates: int, seconds: float) -> 
     spent, rows = 0.0, 0
     for plan in plans:
         plan.compute([name], 0, 1)  # another cell may need other kernels
+        if plan.has_user_code:  # and a long block may need a compiled loop
+            plan.compute([name], 0, replicates, time.time() + seconds / len(plans))
         (computed,) = plan.compute([name], 0, replicates, time.time() + seconds / len(plans))
         spent, rows = (
             spent + computed.seconds,

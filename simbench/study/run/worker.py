@@ -1,7 +1,6 @@
 """What runs in a worker: a task of a second or two, whose results are stored before it returns."""
 
 import logging
-import math
 import os
 import signal
 import sys
@@ -20,7 +19,7 @@ from simbench.models.registry import is_family
 from simbench.study.compute.plan import CellPlan, Computed
 from simbench.study.scenario.definition import Cell, Scenario
 from simbench.study.scenario.usercode import one_line
-from simbench.study.store.parquet_files import PartWriter, Result, Segment, tally, tally_warnings
+from simbench.study.store.parquet_files import PartWriter, Result, Segment, as_result
 
 TASK_SECONDS = 2.0  # the most that a crash costs a worker, beyond one replicate
 _TASK_ROWS = 600_000
@@ -73,8 +72,10 @@ _local = threading.local()
 def pack(scenario: Scenario) -> bytes:
     """Functions from the user's own modules go by value, since a worker may be unable to import them."""
     installed = (sys.prefix, sys.base_prefix)
-    callables = [getattr(f.callable, "func", f.callable) for f in scenario.functions.values() if f.callable]
-    callables = [vars(f)["start"] if is_family(f) else f for f in callables]  # a Family's own class is ours
+    callables: list[Any] = [
+        getattr(f.callable, "func", f.callable) for f in scenario.functions.values() if f.callable
+    ]
+    callables = [f.start if is_family(f) else f for f in callables]  # a Family's own class is ours
     modules = {sys.modules.get(getattr(function, "__module__", None) or "") for function in callables}
     own = [m for m in modules if m and not (getattr(m, "__file__", None) or sys.prefix).startswith(installed)]
     own = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
@@ -195,20 +196,5 @@ def as_results(scenario: Scenario, cell: Cell, computed: Computed, bound: dict[s
     pace = computed.seconds / sum(len(outcome.status) for outcome in computed.outcomes)
     for outcome in computed.outcomes:
         outcome.tracebacks = {}
-        statuses, causes = tally(outcome)
-        segment = Segment(
-            cell=cell.id,
-            estimator=spec.name,
-            recipe=scenario.recipe(cell, spec),
-            start=outcome.first,
-            stop=outcome.stop,
-            names=list(outcome.names),
-            truth=[float(truth.get(name, math.nan)) for name in outcome.names],
-            crlb=[float(bound.get(name, math.nan)) for name in outcome.names],
-            statuses=statuses,
-            causes=causes,
-            seconds=pace * len(outcome.status),
-            warnings=tally_warnings(outcome),
-        )
-        results.append(Result(segment, cell.keys, outcome))
+        results.append(as_result(scenario, cell, spec, outcome, truth, bound, pace * len(outcome.status)))
     return results

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ from simbench.study.scenario.canonical import digest, label
 from simbench.study.scenario.usercode import UserFunction
 
 SAME_MODEL = "same"  # as an estimator's model: that of the cell's generator
+DEFAULT_LEVEL = 0.95
 _LONGEST_NAME = 100
 
 
@@ -25,6 +26,8 @@ class EstimatorSpec:
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from the model's defaults
     defaults: dict[str, Any] = field(default_factory=dict)  # the others, for the record
     timeout: float | None = None  # seconds for one replicate; no part of the recipe
+    stem: str | None = None  # the name of the entry whose `sweep` made this estimator
+    swept: dict[str, Any] = field(default_factory=dict)  # and its levels there
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,9 @@ class Scenario:
     covariates: dict[str, list[float]]  # the columns read from the covariates' file
     functions: dict[str, UserFunction]  # by the reference that names them
     source: str | None  # the scenario as the user named it; None for a dict
+    level: float = DEFAULT_LEVEL  # of every interval; tests reject below 1 - level
+    labels: dict[str, str] = field(default_factory=dict)  # how the report shows a name
+    imported: list[str] | None = None  # of replicates computed elsewhere: the arguments of `summarize`
 
     @cached_property
     def key_types(self) -> dict[str, str]:
@@ -81,16 +87,16 @@ class Scenario:
         types = {}
         for key in dict.fromkeys(itertools.chain(*self.cases, self.sweep)):
             levels = self.sweep.get(key) or [case.get(key, self.data.get(key)) for case in self.cases]
-            kinds = {type(level) for level in levels if level is not None}
-            types[key] = "boolean" if kinds == {bool} else "number" if kinds <= {int, float} else "text"
-        return types | ({"n": "integer"} if "n" in types else {})
+            whole = key == "n" and all(type(level) is int for level in levels)
+            types[key] = "integer" if whole else column_kind(levels)
+        return types
 
     @cached_property
     def cells(self) -> list[Cell]:
         cells = []
         for case, *levels in itertools.product(self.cases or [{}], *self.sweep.values()):
             data = {**self.data, **case, **dict(zip(self.sweep, levels, strict=True))}
-            keys = {key: _in_column(data.get(key), kind) for key, kind in self.key_types.items()}
+            keys = {key: in_column(data.get(key), kind) for key, kind in self.key_types.items()}
             cells.append(Cell(digest(keys), keys, data))
         return cells
 
@@ -127,7 +133,7 @@ class Scenario:
         }
 
     def supplement(self) -> dict[str, Any]:
-        """What the manifest holds beside the record, where every reader of format 1 passes over it."""
+        """What the manifest holds beside the record, where a reader may pass over it."""
         return {
             "timeouts": {spec.name: spec.timeout for spec in self.estimators if spec.timeout},
             "ingredients": {name: function.ingredients for name, function in self.functions.items()},
@@ -164,7 +170,12 @@ def check_name(name: str) -> str:
     return name
 
 
-def _in_column(value: Any, kind: str) -> Any:
+def column_kind(levels: Iterable[Any]) -> str:
+    kinds = {type(level) for level in levels if level is not None}
+    return "boolean" if kinds == {bool} else "number" if kinds <= {int, float} else "text"
+
+
+def in_column(value: Any, kind: str) -> Any:
     if value is None or kind in ("integer", "boolean"):
         return value
     return float(value) if kind == "number" else label(value)

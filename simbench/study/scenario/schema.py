@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from simbench.errors import InputError, unknown
+from simbench.study.scenario.definition import DEFAULT_LEVEL
 from simbench.study.scenario.usercode import UserFunction
 from simbench.text import seconds_in
 
@@ -42,6 +43,7 @@ class ScenarioFile(_Table):
     name: str | None = None
     seed: Annotated[int, Field(ge=0)]
     replicates: Count
+    level: Annotated[float, Field(gt=0, lt=1)] = DEFAULT_LEVEL
     published: str | None = None
     data: dict[str, Any] = {}
     cases: list[dict[str, Any]] = []
@@ -49,6 +51,7 @@ class ScenarioFile(_Table):
     estimators: Annotated[list[EstimatorTable], Field(min_length=1)]
     truth: dict[str, Any] = {}
     stop: StopTable | None = None
+    labels: dict[str, Any] = {}
 
 
 def validate(raw: Mapping[str, Any]) -> ScenarioFile:
@@ -85,6 +88,13 @@ def take_timeout(options: dict[str, Any], function: UserFunction | None) -> floa
         if given is None or seconds_in(str(given)) > 0:
             return given and seconds_in(str(given))
     raise InputError(f'timeout must be a duration above zero, such as "30s" or "5m", not {given!r}.')
+
+
+def checked_labels(labels: Mapping[str, Any]) -> dict[str, str]:
+    for name, text in (flat := flatten(labels)).items():
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f"The label of {name!r} must be some text, not {text!r}.")
+    return flat
 
 
 def plain(value: Any, where: str) -> Any:

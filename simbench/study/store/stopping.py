@@ -4,10 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from simbench.inference.measures import measure
+import numpy as np
+
+from simbench.arrays import Floats
+from simbench.inference.measures import SHARES
 from simbench.study.scenario.definition import Cell, StopRule
 from simbench.study.store.ranges import subtract
 from simbench.study.store.reader import Store
+
+# The rule of three: an event that R replicates have not shown may still have a chance of 3/R.
+_UNSEEN = 3
 
 
 @dataclass(frozen=True)
@@ -48,14 +54,23 @@ def _precise_enough(store: Store, cell: Cell, estimators: list[str], rule: StopR
         for parameter in store.parameters(cell.id, estimator):
             if rule.parameters is not None and parameter not in rule.parameters:
                 continue
-            fits = store.fits(cell.id, estimator, parameter)
-            measured = measure(fits.estimate[:count], fits.se[:count], fits.truth)
-            value, mcse = measured[rule.measure]
-            if math.isnan(value) and not math.isnan(measured["mean_estimate"][1]):
-                continue  # it has estimates, but no truth or no standard error for this measure
-            if rule.measure in ("coverage", "power", "be_coverage") and mcse == 0:
-                mcse = 1 / count  # a share of 0 or 1 is no more certain than one miss would make it
-            if not mcse <= rule.mcse:
+            fits = store.fits(cell.id, estimator, parameter, count)
+            value, mcse = fits.measured()[rule.measure]
+            usable = np.count_nonzero(fits.usable)
+            if math.isnan(value) and usable > 1:
+                continue  # it has results, but no truth or no standard error for this measure
+            step = 1.0 if rule.measure in SHARES else _step(fits.estimate[fits.usable])
+            if not (mcse <= rule.mcse and _UNSEEN * step <= rule.mcse * usable):
                 return False
             judged = True
     return judged
+
+
+def _step(estimates: Floats) -> float:
+    """The jump of an output that has taken at most two values, such as 0 and 1; else 0."""
+    if not len(estimates):
+        return 0.0
+    low, high = estimates.min(), estimates.max()
+    if low == high:
+        return max(1.0, abs(low))
+    return high - low if np.isin(estimates, (low, high)).all() else 0.0
