@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, logsumexp
+from scipy.special import exprel, gammaln, logsumexp
 
 from simbench.arrays import Floats, Words
 from simbench.distributions.generalized_normal import ExponentialPower
 from simbench.distributions.log_moments import PositiveDistribution
 from simbench.distributions.order_power import checked_order, log_stretch, power_of
+from simbench.kernels.exponential_power import fill_log_partial_means, fill_log_radii
 from simbench.special.arguments import finite, positive
 from simbench.special.logspace import LOG_HALF, Tails, log_complement
 
@@ -83,11 +84,28 @@ class GammaLogNormal(PositiveDistribution):
     def _log_hazard(self, x: Floats) -> Floats:
         return self._log._log_hazard(np.log(x)) - np.log(x)
 
+    def _log_radius(self, log_p: Floats) -> Floats:
+        """That of the logarithm's law, but faster: after exp, a radius near 0 needs no relative accuracy."""
+        result = np.empty(log_p.size)
+        fill_log_radii(np.full(log_p.size, self._log.s), log_p, result)
+        return self._log._fill(result, np.isnan(result), GammaNormal._log_radius, log_p)
+
     def _log_quantile(self, log_p: Floats, upper: bool) -> Floats:
-        return self._log._quantile(log_p, upper)
+        distance = self.sigma * np.exp(self._log._log_stretch + self._log_radius(log_p))
+        return self.mu + distance if upper else self.mu - distance
 
     def _quantile(self, log_p: Floats, upper: bool) -> Floats:
         return np.exp(self._log_quantile(log_p, upper))
+
+    def _expected_shortfall(self, level: Floats) -> Floats:
+        log, log_mean = self._log, np.empty(level.size)
+        log_radius = self._log_radius(np.log(np.minimum(level, 1 - level)))
+        uniform = log.s == np.inf
+        log_width, s = np.full(level.size, log._log_width), np.full(level.size, np.where(uniform, 1.0, log.s))
+        fill_log_partial_means(log_width, s, log_radius, level, log_mean)
+        span = 2 * self.sigma * level
+        result = np.exp(self.mu + np.where(uniform, span - self.sigma + np.log(exprel(-span)), log_mean))
+        return self._fill(result, np.isnan(result), PositiveDistribution._expected_shortfall, level)
 
     def _has_moment(self, order: Floats) -> Any:
         return (self._log.s > 1) | ((self._log.s == 1) & (order * self.sigma < 1))

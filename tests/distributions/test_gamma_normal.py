@@ -1,12 +1,19 @@
 import math
 from pathlib import Path
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import stats
 
 from simbench import InputError
-from simbench.distributions import GammaLogNormal, GammaNormal, GeneralizedNormal, MultivariateGammaNormal
+from simbench.distributions import (
+    GammaLogNormal,
+    GammaNormal,
+    GeneralizedNormal,
+    MultivariateGammaNormal,
+    fallbacks,
+)
 
 X = np.linspace(-4.1, 6, 15)
 MU, SIGMA = np.array([1.0, -2.0, 0.5]), np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 0.7]])
@@ -120,3 +127,46 @@ class TestMultivariate:
 def test_bad_multivariate_input(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("sigma", "order"), [(0.6, 1.001), (3, 1.3), (1e-4, 2), (0.6, 5), (2, np.inf), (0.6, -3), (0.1, -1 / 3)]
+)
+@pytest.mark.parametrize("level", [1e-9, 0.01, 0.5, 0.99])
+def test_log_normal_var_and_shortfall_match_mpmath(sigma, order, level):
+    """The last three laws have no mean, but the shortfall has."""
+    law = GammaLogNormal(0.5, sigma, order)
+    with mp.workdps(25):
+        s = mp.mpf(1) if order == np.inf else mp.mpf(order) / (mp.mpf(order) - 1)
+        width, outside = sigma * s ** (1 / s), 2 * min(mp.mpf(level), 1 - mp.mpf(level))
+        end = mp.mpf(0)
+        if level != 0.5:
+            start = stats.gennorm.isf(float(outside / 2), float(s))
+            end = mp.sign(level - 0.5) * mp.findroot(
+                lambda z: mp.log(mp.gammainc(1 / s, z**s, regularized=True) / outside),
+                (start, start * 1.00001),
+            )
+        cuts = [side * power ** (1 / s) for side in (-1, 1) for power in (0, 1e-20, 1e-5, 1, 5, 20, 90)]
+        cuts = sorted({cut for cut in [*cuts, end - 1 / width, end - 10 / width] if cuts[6] <= cut < end})
+        area = mp.quad(lambda z: mp.exp(width * (z - end) - abs(z) ** s) / level, [*cuts, end])
+        var = mp.exp(0.5 + width * end)
+        expected = [float(var), float(var * area / (2 * mp.gamma(1 + 1 / s)))]
+    assert [law.ppf(level), law.expected_shortfall(level)] == pytest.approx(expected, rel=5e-13, abs=0)
+
+
+@pytest.mark.parametrize("order", [1, 1 + 1e-9, 1.02, 2, np.inf, -3, -0.05])
+def test_log_normal_var_and_shortfall_match_the_general_methods(order):
+    levels = np.array([1e-100, 0.01, 0.3, 0.5 - 1e-15, 0.5, 0.51, 0.9, 1 - 1e-12])
+    law = GammaLogNormal(0.5, 0.2, order)
+    with np.errstate(all="ignore"):
+        var = np.exp(GammaNormal(0.5, 0.2, order).ppf(levels))
+        shortfall = fallbacks.partial_moment(law, np.ones(levels.size), level=levels)
+    assert law.ppf(levels) == pytest.approx(var, rel=1e-11, abs=0)
+    assert law.expected_shortfall(levels) == pytest.approx(shortfall, rel=1e-11, abs=0)
+
+
+def test_a_shortfall_beyond_the_kernel_is_left_to_quadrature():
+    law = GammaLogNormal(-20_000, 20_000, np.inf)  # 2,000 panels up to the quantile, which is 1
+    assert law.expected_shortfall(1 - 0.5 / math.e) == pytest.approx(
+        1 / (19_999 * (2 * math.e - 1)), rel=1e-8
+    )
