@@ -59,6 +59,21 @@ class Grid:
         self._unpacked: tuple[int, pa.Array] = -1, None
         self._taken: tuple[bytes, pa.Array] = b"", None
 
+    @property
+    def cells(self) -> pa.Array:
+        """All of them, row after row, which takes several times the memory of the grid."""
+        return pa.concat_arrays([block.cells() for block in self._blocks])
+
+    @property
+    def offsets(self) -> Ints:
+        """Where each row begins among `cells`."""
+        return _offsets(self.lengths)
+
+    @property
+    def typed(self) -> Mask:
+        """Which of `cells` a workbook holds as numbers or dates, not as text."""
+        return np.zeros(self.offsets[-1], bool) if self._typed is None else self._typed[0]
+
     def row(self, index: int | np.integer) -> list[str]:
         number = int(np.searchsorted(self._starts, index, side="right")) - 1
         return self._unpack(number)[int(index - self._starts[number])].as_py()

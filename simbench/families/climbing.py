@@ -7,6 +7,7 @@ import numpy as np
 
 from simbench.arrays import Floats, Ints
 from simbench.families.compiled import Compiled
+from simbench.families.family import Family
 from simbench.kernels.formula import fit
 from simbench.kernels.formula.objective import LIKELIHOOD, Problem, Work
 from simbench.kernels.formula.pages import LANES, STRIDE, output_rows
@@ -137,3 +138,12 @@ class Slope:
         problem, work = self._work(smoothing is not None)
         fit.fit_rows(problem, data, work, new_search(size, trace), out)
         return Summit(*out, data.coordinates[:, fit.STEP], unit.copy(), data.scores)
+
+
+def compile_fit() -> None:
+    """Call the kernel on no data. It is the same for every family."""
+    family = Family(logpdf=lambda x, a: a * x, support=(0, 1), parameters={"a": "real"})
+    none, owner = np.empty((0, 1)), np.zeros(1, np.int64)
+    Slope(family.compiled, none, None, None, None, owner, owner - 1, none, none).climb(
+        slice(None), none, none
+    )

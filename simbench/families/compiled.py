@@ -14,7 +14,8 @@ from simbench.arrays import Floats
 from simbench.errors import InputError
 from simbench.families.algebra.code import Source, kernel_source
 from simbench.families.definition import Definition
-from simbench.kernels.formula import panel, quadrature, tails
+from simbench.kernels.ahead import compile_ahead
+from simbench.kernels.formula import fit, panel, quadrature, tails
 from simbench.kernels.formula.pages import LANES, STRIDE, address_of, output_rows
 from simbench.kernels.formula.panel import MASS, RECORDED, Quadrature
 from simbench.kernels.jit import cache_root
@@ -58,6 +59,12 @@ def _load(source: Source) -> Term:
     return Term(module.term, address_of(module.term), source.page_rows)
 
 
+@cache
+def _compile_the_fit_ahead() -> None:
+    program = "from simbench.families.climbing import compile_fit; compile_fit()"
+    compile_ahead(fit.fit_rows.__wrapped__, program)
+
+
 def kept(function: Callable[..., Result]) -> Callable[..., Result]:
     """Keeps the latest results of a function of a `Compiled` and hashable arguments, with that family."""
 
@@ -85,6 +92,7 @@ class Compiled:
 
     @kept
     def term(self, name: str, varying: int) -> Term:
+        _compile_the_fit_ahead()
         try:
             source = kernel_source(
                 self.definition.outputs(name), self.definition.stable_ends, self.m, varying

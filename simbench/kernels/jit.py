@@ -1,5 +1,6 @@
 """The one decorator for kernels, and where their machine code is cached."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -54,13 +55,18 @@ class Kernel:
     def _folder(self) -> Path:
         return cache_root() / _source_hash(Path(self.py_func.__code__.co_filename).resolve())
 
+    @property
+    def was_compiled(self) -> bool:
+        """On this machine or another one, for any arguments."""
+        return any(self._folder.rglob(f"*.{self.py_func.__name__}-*"))
+
     @cached_property
     def dispatcher(self) -> Any:
         # Numba reads this setting once, on decoration; restoring it leaves users' own jitted code alone.
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(self._folder)
         try:
-            dispatcher = numba.njit(cache=True, **self.options)(self.py_func)
+            dispatcher = numba.njit(cache=True, pipeline_class=linking.Pipeline, **self.options)(self.py_func)
         finally:
             config.CACHE_DIR = previous
         if hasattr(dispatcher, "_cache"):  # not with NUMBA_DISABLE_JIT
@@ -84,6 +90,9 @@ def _guard_cache(dispatcher: Any, folder: Path) -> None:
             known = isinstance(signature, tuple) and signature in dispatcher.overloads
             if not known and not files.read(cached._index_key(signature, dispatcher.targetctx.codegen())):
                 _announce_compiling()
+                if gc.isenabled():  # compiling makes millions of objects, and each collection visits them
+                    gc.disable()
+                    stack.callback(gc.enable)
                 # A process that has to wait here finds the kernel in the cache. Without locks both compile.
                 with suppress(OSError, NotImplementedError):
                     stack.enter_context(_compile_lock(folder))

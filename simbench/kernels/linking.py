@@ -18,6 +18,21 @@ _HOOKS = ("_optimize_final_module", "_finalize_final_module")
 AVAILABLE = all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS)
 _REGISTERED: list[Any] = []  # Numba holds intrinsics only weakly
 
+# Kernels have no closures, array expressions or reference counts. The legalisation only adds the deletions
+# that release references, and those are a third of the code to lower.
+_NEEDLESS_PASSES = (
+    *("inline_closure_likes", "with_lifting", "inline_inlinables", "inline_overloads"),
+    *("nopython_rewrites", "ir_legalization"),
+)
+
+
+class Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [each for each in passes.passes if each[0].name() not in _NEEDLESS_PASSES]
+        passes.finalize()
+        return [passes]
+
 
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
@@ -39,7 +54,7 @@ def callee_type(function: Callable, options: dict[str, Any]) -> Any:
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)
         return compiler.compile_extra(
-            cpu_target.typing_context, target, function, argument_types, None, flags, {}, library=library
+            cpu_target.typing_context, target, function, argument_types, None, flags, {}, library, Pipeline
         )
 
     def call(typing_context: Any, *arguments: Any, **keywords: Any) -> Any:

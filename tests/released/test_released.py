@@ -67,3 +67,15 @@ assert parts.PartWriter and store.Store and Block and UserGenerator and Scenario
     assert done.returncode == 0, done.stderr
     with pytest.raises(ModuleNotFoundError):
         import_module("simbench.study.nothing")
+
+
+def test_a_grid_still_offers_its_cells():
+    import pyarrow as pa
+    from simbench.data.cells import Grid
+
+    grid = Grid("file", pa.array([["a", " b"], [], ["1"]]), ",")
+    assert (grid.cells.to_pylist(), list(grid.offsets), list(grid.typed)) == (
+        ["a", "b", "1"],
+        [0, 2, 2, 3],
+        [False] * 3,
+    )
