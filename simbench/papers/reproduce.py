@@ -16,7 +16,7 @@ from simbench.report.files import Output, replacing
 from simbench.report.page import Block, Page, Section, table, text
 from simbench.report.sheet import Sheet, listing
 from simbench.study.run.backends import available_cores, check_backend
-from simbench.study.run.locks import LOCKS
+from simbench.study.run.locks import LOCKS, require_locks
 from simbench.study.store.manifest import Environment
 
 INDEX, PAGE = "index.html", "report.html"
@@ -31,6 +31,7 @@ def reproduce(name: str | None, folder: Path, jobs: int | None = None) -> Path:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. --out takes a folder.")
     (folder / LOCKS).mkdir(parents=True, exist_ok=True)
+    require_locks(folder)
     workers = min(len(papers), available_cores() if jobs in (None, -1) else jobs or 1)
     _log.info("Reproducing %s. A first run also compiles the models.", ", ".join(p.name for p in papers))
     parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
@@ -68,7 +69,7 @@ def _write_paper(paper: Paper, folder: Path) -> str:
     from simbench.papers.chapter import Chapter
     from simbench.plotting import style
 
-    with replacing(folder) as output, style():
+    with replacing(folder, paper.name) as output, style():
         chapter = Chapter(output)
         import_module(paper.module).write(chapter)
         chapter.section("Reproducibility")

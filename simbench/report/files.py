@@ -12,7 +12,7 @@ from filelock import FileLock
 from simbench.report import latex
 from simbench.report.formats import as_csv, as_markdown
 from simbench.report.sheet import Sheet
-from simbench.study.run.locks import LOCKS
+from simbench.study.run.locks import LOCKS, require_locks
 from simbench.study.store.parquet_files import write_atomically
 
 _LEDGER = ".report-files"
@@ -23,8 +23,9 @@ _ALL_TABLES = "all-tables"
 class Output:
     """A ledger lists what was written, so that users' own files in the same folders are never removed."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, name: str = "") -> None:
         self.folder = folder
+        self.name = name  # keeps LaTeX labels apart when tables of several studies go into one paper
         self.written: list[str] = []
         self._stems = {f"tables/{_ALL_TABLES}"}
         self._tables: list[str] = []
@@ -39,8 +40,7 @@ class Output:
 
     def stem(self, subfolder: str, title: str) -> str:
         """A path without its ending that is new, and safe on any system whatever the title holds."""
-        plain = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
-        stem = wanted = f"{subfolder}/{'-'.join(re.findall('[a-z0-9]+', plain))[:70].strip('-')}"
+        stem = wanted = f"{subfolder}/{_slug(title)}"
         copies = 1
         while stem in self._stems:
             copies += 1
@@ -50,8 +50,10 @@ class Output:
 
     def table(self, name: str, sheet: Sheet) -> str:
         stem = self.stem("tables", name)
-        for ending, render in (("csv", as_csv), ("md", as_markdown), ("tex", latex.as_latex)):
-            self.write(f"{stem}.{ending}", render(sheet))
+        self.write(f"{stem}.csv", as_csv(sheet))
+        self.write(f"{stem}.md", as_markdown(sheet))
+        label = "-".join(filter(None, (_slug(self.name), Path(stem).name)))
+        self.write(f"{stem}.tex", latex.as_latex(sheet, f"tab:{label}"))
         self._tables.append(Path(stem).name)
         return stem
 
@@ -59,12 +61,18 @@ class Output:
         self.write(f"tables/{_ALL_TABLES}.tex", latex.document(self._tables))
 
 
+def _slug(title: str) -> str:
+    plain = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
+    return "-".join(re.findall("[a-z0-9]+", plain))[:70].strip("-")
+
+
 @contextmanager
-def replacing(folder: Path) -> Iterator[Output]:
+def replacing(folder: Path, name: str = "") -> Iterator[Output]:
     """One writer at a time. After an error the earlier files stay, for the next report to clear up."""
     (folder / LOCKS).mkdir(parents=True, exist_ok=True)
+    require_locks(folder)
     with FileLock(folder / LOCKS / "report.lock"):
-        output, earlier = Output(folder), _read_ledger(folder)
+        output, earlier = Output(folder, name), _read_ledger(folder)
         try:
             yield output
             output.write_latex_document()

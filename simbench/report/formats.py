@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 # Where a spreadsheet may start a cell: in many locales it splits a line at semicolons or tabs.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-+=@＝＋－＠])")
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]|~$#!]|(?<=\w):(?=//)|(?<=www)\.")
+_FIGURE_SPACE = "\u2007"  # as wide as a digit, and not dropped as plain spaces are
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
@@ -36,7 +37,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def as_csv(sheet: Sheet) -> str:
     """Values, MCSEs and marks have a column each, so that numbers stay numbers."""
-    suffixes = {"value": "", "mcse": " MCSE", "marks": " mark"}
+    suffixes = {"value": "", "mcse": " MCSE", "marks": " mark", "rank": " rank"}
     fields = [
         (column, part)
         for column in range(len(sheet.heads))
@@ -54,14 +55,18 @@ def as_csv(sheet: Sheet) -> str:
 
 
 def _markdown(text: object) -> str:
-    return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(text)).translate(_ENTITIES)
+    plain = _FIGURE_SPACE.join(map(printable, str(text).split(_FIGURE_SPACE)))
+    return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", plain).translate(_ENTITIES)
 
 
 def as_markdown(sheet: Sheet) -> str:
     def line(cells: Iterable[object]) -> str:
         return f"| {' | '.join(map(_markdown, cells))} |"
 
+    sheet = sheet.typeset()
     rules = [":--"] * len(sheet.label_heads) + [":--" if sheet.prose else "--:"] * len(sheet.heads)
-    body = [line((*own, *row.entries)) for own, row in zip(sheet.sparse_labels(), sheet.lines, strict=True)]
+    rows = zip(sheet.sparse_labels(), sheet.aligned_entries(_FIGURE_SPACE), strict=True)
+    body = [line((*labels, *entries)) for labels, entries in rows]
     table = "\n".join([line((*sheet.label_heads, *sheet.heads)), line(rules), *body])
-    return "\n\n".join([f"### {_markdown(sheet.title)}", table, *map(_markdown, sheet.notes)]) + "\n"
+    blocks = [f"### {_markdown(sheet.title)}", _markdown(sheet.caption), table, *map(_markdown, sheet.notes)]
+    return "\n\n".join(filter(None, blocks)) + "\n"

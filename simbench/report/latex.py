@@ -1,22 +1,29 @@
 """Tables as LaTeX with booktabs. The output is ASCII, so any engine takes it."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from simbench.report.sheet import AGREES, AT_BOUNDARY, DIFFERS, Entry, Sheet, column_blocks, shortened
+from simbench.report.labels import GREEK
+from simbench.report.sheet import (
+    AGREES,
+    AT_BOUNDARY,
+    DIFFERS,
+    HAS_FAILURES,
+    Entry,
+    Sheet,
+    column_blocks,
+    shortened,
+)
 from simbench.text import MISSING, printable
 
-_LINES_ON_A_PAGE, _CHARACTERS_ON_A_LINE, _LONGEST_LABEL = 52, 126, 48
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau "
-    "upsilon phi chi psi omega"
-)
-_MATH = {chr(ord("α") + i): "o" if name == "o" else f"\\{name}" for i, name in enumerate(_GREEK.split())}
+_LINES_ON_A_PAGE, _CHARACTERS_ON_A_LINE, _LONGEST_LABEL, _NARROWEST_HEAD = 52, 126, 48, 12
+_MATH = {letter: "o" if name == "omicron" else f"\\{name}" for name, letter in GREEK.items()}
 _MATH |= {letter: "\\" + _MATH[letter.lower()][1:].title() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
 _MATH |= {AT_BOUNDARY: r"\dagger", AGREES: r"\surd", DIFFERS: r"\times", "×": r"\times", "±": r"\pm"}
-_MATH |= {"∞": r"\infty", "≤": r"\le", "≥": r"\ge", "−": "-", "ℓ": r"\ell", "√": r"\surd", "²": "^2"}
-_MATH |= {"<": "<", ">": ">", "|": "|", "·": r"\cdot", "µ": r"\mu"}
+_MATH |= {"∞": r"\infty", "≤": r"\le", "≥": r"\ge", "−": "-", "ℓ": r"\ell", "√": r"\surd"}
+_MATH |= {"<": "<", ">": ">", "|": "|", "·": r"\cdot", "µ": r"\mu", HAS_FAILURES: r"\ddagger"}
 _SYMBOLS = {character: f"\\ensuremath{{{command}}}" for character, command in _MATH.items()}
 _SYMBOLS |= {character: f"\\{character}" for character in "&%$#_{}"}
 _SYMBOLS |= {
@@ -32,7 +39,14 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
+_MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
+_NUMBER = re.compile(r"(-?\d+)(\.\d+)?(?:e([-+]\d+))?")
+_BELOW, _ABOVE = "₀₁₂₃₄₅₆₇₈₉₊₋ₐₑₒₓₕₖₗₘₙₚₛₜᵢⱼ", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿⁱˢᵏᵀ"
+# A letter with what is set on, under or over it; or a lone letter that is given a value, as in "n = 50".
+_FORMULA = re.compile(
+    rf"(?P<base>[α-ωΓΔΘΛΞΠΣΦΨΩ]|(?<![\w.])[A-Za-z](?= = |[{_BELOW}{_ABOVE}])|(?=[{_BELOW}{_ABOVE}]))"
+    rf"(?P<accent>[{''.join(_MATH_ACCENTS)}]?)(?P<below>(?:[{_BELOW}]+(?:,[{_BELOW}]+)*)?)(?P<above>[{_ABOVE}]*)"
+)
 
 
 def _character(character: str) -> str:
@@ -44,19 +58,37 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
+def _formula(found: re.Match[str]) -> str:
+    text = _MATH.get(found["base"], found["base"]) or "{}"
+    if found["accent"]:
+        text = f"\\{_MATH_ACCENTS[found['accent']]}{{{text}}}"
+    for sign, script in (("_", found["below"]), ("^", found["above"])):
+        text += f"{sign}{{{unicodedata.normalize('NFKC', script).replace('−', '-')}}}" if script else ""
+    return f"\\ensuremath{{{text}}}"
+
+
 def escaped(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(map(_character, unicodedata.normalize("NFC", printable(text)))))
+    text, parts, done = unicodedata.normalize("NFC", printable(text)), list[str](), 0
+    for found in _FORMULA.finditer(text):
+        parts += [*map(_character, text[done : found.start()]), _formula(found)]
+        done = found.end()
+    return re.sub("-(?=-)", "-{}", "".join([*parts, *map(_character, text[done:])]))
 
 
-def _number(text: str) -> str:
+def _number(text: str) -> tuple[str, str]:
+    """What comes before the decimal point, and the rest."""
     if not (match := _NUMBER.fullmatch(text)):
-        return "--" if text == MISSING else escaped(text)
-    return f"${match[1]}\\cdot10^{{{int(match[2])}}}$" if match[2] else f"${text}$"
+        return {MISSING: "--", "inf": r"$\infty$", "-inf": r"$-\infty$"}.get(text) or escaped(text), ""
+    rest = (match[2] or "") + (f"{{\\cdot}}10^{{{int(match[3])}}}" if match[3] else "")
+    return f"${match[1]}$", rest and f"${rest}$"
 
 
 def _entry(entry: Entry) -> str:
-    parts = (_number(entry.value), entry.mcse and f"({_number(entry.mcse)})", escaped(entry.marks))
-    return " ".join(filter(None, parts))
+    """Three columns, which line up the decimal points and then the Monte Carlo errors."""
+    whole, decimals = _number(entry.value)
+    decimals += f"$^{{\\,[{entry.rank}]}}$" if entry.rank else ""
+    remarks = (entry.mcse and f"({''.join(_number(entry.mcse))})", escaped(entry.marks))
+    return "&".join([whole, decimals, "".join(f"\\,{remark}" for remark in remarks if remark)])
 
 
 def _line(cells: Iterable[str]) -> str:
@@ -64,50 +96,74 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _label(text: str) -> str:
+    if re.fullmatch(r"[a-z]|-\d[\d.]*", text):
+        return f"${text}$"
     return escaped(shortened(text, _LONGEST_LABEL))
 
 
-def _environment(sheet: Sheet, title: str, notes: list[str]) -> Iterator[str]:
-    columns = "l" * len(sheet.label_heads) + ("l" if sheet.prose else "r") * len(sheet.heads)
-    head = [r"\toprule", _line(map(_label, (*sheet.label_heads, *sheet.heads))), r"\midrule"]
+def _head_lines(sheet: Sheet) -> list[list[str]]:
+    """A head that is wider than its numbers is broken, so that it does not pull the columns apart."""
+    return [
+        textwrap.wrap(
+            shortened(head, _LONGEST_LABEL).replace(" = ", "\0=\0"),
+            max(width, _NARROWEST_HEAD),
+            break_long_words=False,
+        )
+        or [""]
+        for head, width in zip(sheet.heads, _entry_widths(sheet), strict=True)
+    ]
+
+
+def _entry_widths(sheet: Sheet) -> list[int]:
+    widths = [0] * len(sheet.heads)
+    for entries in sheet.aligned_entries():
+        widths = list(map(max, widths, map(len, entries)))
+    return widths
+
+
+def _head(lines: list[str], prose: bool) -> str:
+    text = r"\\".join(_label(line.replace("\0", " ")) for line in lines)
+    text = f"\\shortstack{{{text}}}" if len(lines) > 1 else text
+    return text if prose else f"\\multicolumn{{3}}{{c}}{{{text}}}"
+
+
+def _environment(sheet: Sheet, caption: str) -> Iterator[str]:
+    columns = "l" * len(sheet.label_heads) + ("l" if sheet.prose else "r@{}l@{}l") * len(sheet.heads)
+    heads = [*map(_label, sheet.label_heads), *(_head(lines, sheet.prose) for lines in _head_lines(sheet))]
+    head = [r"\toprule", _line(heads), r"\midrule"]
     body: list[str] = []
     for labels, line in zip(sheet.sparse_labels(), sheet.lines, strict=True):
         if body and len(labels) > 1 and labels[0]:
             body.append(r"\addlinespace[2pt]")
-        body.append(_line([*map(_label, labels), *map(_entry, line.entries)]))
-    caption, size = (
-        f"\\caption{{{escaped(shortened(title, 400))}}}",
-        r"\footnotesize\setlength{\tabcolsep}{4pt}",
-    )
-    footnote = [r"\par\smallskip\noindent\parbox{\linewidth}{" + " ".join(map(escaped, notes)) + "}"]
+        entries = map(escaped, map(str, line.entries)) if sheet.prose else map(_entry, line.entries)
+        body.append(_line([*map(_label, labels), *entries]))
+    size = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+    footnote = [r"\par\smallskip\noindent\parbox{\linewidth}{" + " ".join(map(escaped, sheet.notes)) + "}"]
     if len(sheet.lines) <= _LINES_ON_A_PAGE:
-        yield from (
-            r"\begin{table}[htbp]",
-            r"\centering\setlength{\belowcaptionskip}{4pt}" + size,
-            caption,
-            f"\\begin{{tabular}}{{{columns}}}",
-        )
-        yield from (*head, *body, r"\bottomrule", r"\end{tabular}", *footnote, r"\end{table}")
+        yield from (r"\begin{table}[htbp]", r"\centering\setlength{\belowcaptionskip}{4pt}" + size, caption)
+        yield from (f"\\begin{{tabular}}{{{columns}}}", *head, *body, r"\bottomrule", r"\end{tabular}")
+        yield from (*footnote, r"\end{table}")
     else:
-        yield from (r"\begingroup" + size, f"\\begin{{longtable}}{{{columns}}}", caption + r" \\", *head)
-        yield from (r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}")
+        yield r"\begingroup\setlength{\LTcapwidth}{\linewidth}\setlength{\LTpost}{0pt}" + size
+        yield from (f"\\begin{{longtable}}{{{columns}}}", caption + r" \\", *head, r"\endfirsthead", *head)
+        yield from (r"\endhead", r"\bottomrule", r"\endfoot", *body, r"\end{longtable}")
         yield from (*footnote, r"\endgroup")
 
 
-def as_latex(sheet: Sheet) -> str:
+def as_latex(sheet: Sheet, label: str = "") -> str:
     """A table too wide for the page continues in another; one too long is a longtable."""
-    rows = [
-        (*sheet.label_heads, *sheet.heads),
-        *((*row.labels, *map(str, row.entries)) for row in sheet.lines),
-    ]
-    widths = [min(max(map(len, column)), _LONGEST_LABEL) + 2 for column in zip(*rows, strict=True)]
-    labels = len(sheet.label_heads)
+    sheet = sheet.typeset()
+    labels = zip(sheet.label_heads, *(line.labels for line in sheet.lines), strict=True)
+    room = _CHARACTERS_ON_A_LINE - sum(min(max(map(len, column)), _LONGEST_LABEL) + 2 for column in labels)
+    heads = [max(map(len, lines)) for lines in _head_lines(sheet)]
+    widths = [width + 2 for width in map(max, _entry_widths(sheet), heads)]
     lines = [r"% Needs \usepackage{booktabs,longtable}. A longtable's columns line up after a second run."]
-    blocks = column_blocks(widths[labels:], _CHARACTERS_ON_A_LINE - sum(widths[:labels]))
-    for count, (start, stop) in enumerate(blocks):
-        title = sheet.title + (" (continued)" if start else "")
+    for count, (start, stop) in enumerate(column_blocks(widths, room)):
+        words = f"{sheet.title} (continued)" if count else sheet.caption or sheet.title
+        caption = f"\\caption{{{escaped(shortened(words, 700))}}}"
+        caption += f"\\label{{{label}{f':{count + 1}' if count else ''}}}" if label else ""
         lines += [r"\clearpage"] if count and count % 8 == 0 else []  # LaTeX holds few waiting floats
-        lines += _environment(sheet.columns(start, stop), title, sheet.notes)
+        lines += _environment(sheet.columns(start, stop), caption)
     return "\n".join(lines) + "\n"
 
 

@@ -6,16 +6,15 @@ from typing import Any
 
 from simbench.errors import InputError, unknown
 from simbench.inference.measures import MEASURES
+from simbench.report.captions import design_text
+from simbench.report.labels import OWN_DIMENSIONS, PLAIN, Labels
 from simbench.report.summary import Row
-from simbench.study.scenario.canonical import label
 from simbench.study.scenario.definition import Scenario
-from simbench.text import MISSING
 
 Names = str | Sequence[str] | None
 Dimensions = tuple[str, ...]
 Levels = tuple[Any, ...]
 
-OWN_DIMENSIONS = ("estimator", "parameter")
 WITHOUT_TRUTH = ("mean_estimate", "emp_se")  # what can be said of a parameter that has no true value
 _MOST_LEVELS_ACROSS = 12
 
@@ -29,6 +28,10 @@ class Layout:
     factors: list[Dimensions]  # the keys that vary; those that the cases set move together, as one factor
     across_is_chosen: bool
     flags: tuple[str, ...]  # the user's choices, as `simbench report` takes them
+    labels: Labels = PLAIN
+    design: str = ""  # for captions
+    level: float = 0.95
+    measures_are_chosen: bool = False
 
 
 def grouped(rows: Iterable[Row], dimensions: Dimensions) -> dict[Levels, list[Row]]:
@@ -40,16 +43,11 @@ def grouped(rows: Iterable[Row], dimensions: Dimensions) -> dict[Levels, list[Ro
 
 
 def level_text(value: Any) -> str:
-    return MISSING if value is None else label(value)
+    return PLAIN.level("", value)
 
 
 def setting_text(dimensions: Dimensions, levels: Levels) -> str:
-    """Such as "n = 50, ML". A key that the case does not set is left out."""
-    return ", ".join(
-        level if name in OWN_DIMENSIONS else f"{name} = {label(level)}"
-        for name, level in zip(dimensions, levels, strict=True)
-        if level is not None
-    )
+    return PLAIN.setting(dimensions, levels)
 
 
 def choose_layout(
@@ -63,7 +61,7 @@ def choose_layout(
     }
     if both := [name for name in asked["down"] if name in asked["across"]]:
         raise InputError(f"{both[0]!r} cannot go both down and across.")
-    factors = _factors(scenario, rows)
+    factors, labels = _factors(scenario, rows), Labels(scenario.labels)
     free = [factor for factor in factors if not set(factor) & set(asked["down"])]
     free.sort(key=lambda factor: factor == ("n",))
     narrow = [factor for factor in free if len(grouped(rows, factor)) <= _MOST_LEVELS_ACROSS]
@@ -84,6 +82,10 @@ def choose_layout(
         factors=factors,
         across_is_chosen=bool(asked["across"]),
         flags=tuple(f"--{flag}={','.join(names)}" for flag, names in asked.items() if names),
+        labels=labels,
+        design=design_text(scenario, labels),
+        level=scenario.level,
+        measures_are_chosen=bool(asked["measures"]),
     )
 
 

@@ -1,6 +1,7 @@
 """A self-contained HTML page of text, tables and figures."""
 
 import base64
+import re
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -54,7 +55,7 @@ def table(sheet: Sheet, path: str = "", most_entries: int = _MOST_ENTRIES) -> Bl
         rest = f"{path}.csv" if path else "The report"
         note = f"The first {lines:,} of {len(sheet.lines):,} lines are shown. {rest} has them all."
         sheet = replace(sheet, lines=sheet.lines[:lines], notes=[*sheet.notes, note])
-    return Block("table", sheet=sheet, path=path)
+    return Block("table", sheet=sheet.typeset(), path=path)
 
 
 def saved_figure(output: "Output", name: str, figure: "Figure", caption: str) -> Block:
@@ -82,5 +83,6 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
+    environment.filters["minus"] = lambda number: re.sub(r"(?<![^e])-(?=\d|inf)", "−", number)
     environment.globals.update(AGREES=AGREES, DIFFERS=DIFFERS, zip=zip)
     return environment

@@ -1,13 +1,16 @@
 """A table that is ready to print, in no format yet. Every string in it is plain text."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from simbench.report.labels import typeset
 from simbench.text import MISSING, printable
 
-AT_BOUNDARY, AGREES, DIFFERS = "†", "✓", "✗"
+AT_BOUNDARY, HAS_FAILURES, AGREES, DIFFERS = "†", "‡", "✓", "✗"
 _MOST_DIGITS = 12
+_WHOLE_PART = re.compile(r"[-+]?[\d,]+(?=$|[.e])")
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,9 +18,22 @@ class Entry:
     value: str = ""
     mcse: str = ""
     marks: str = ""
+    rank: str = ""
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.value, self.mcse and f"({self.mcse})", self.marks)))
+        return " ".join(filter(None, (self.value, self.remarks)))
+
+    @property
+    def remarks(self) -> str:
+        """All that follows the value."""
+        parts = (self.rank and f"[{self.rank}]", self.mcse and f"({self.mcse})", self.marks)
+        return " ".join(filter(None, parts))
+
+    @property
+    def decimals(self) -> str:
+        """The value from its decimal point on."""
+        found = _WHOLE_PART.match(self.value)
+        return self.value[found.end() :] if found else ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +50,38 @@ class Sheet:
     lines: list[Line]
     notes: list[str] = field(default_factory=list)
     prose: bool = False  # the entries are words, to be set flush left and wrapped
+    caption: str = ""  # what it shows, and the design; in place of the title on a page
+
+    def typeset(self) -> "Sheet":
+        """With symbols and the user's labels for names."""
+        return replace(
+            self,
+            title=typeset(self.title),
+            label_heads=tuple(map(typeset, self.label_heads)),
+            heads=list(map(typeset, self.heads)),
+            lines=[Line(tuple(map(typeset, line.labels)), line.entries) for line in self.lines],
+        )
+
+    def room(self) -> list[tuple[int, int]]:
+        """For each column, the most characters from a decimal point on, and in the remarks."""
+        columns = zip(*(line.entries for line in self.lines), strict=True)
+        return [
+            (max(len(entry.decimals) for entry in column), max(len(entry.remarks) for entry in column))
+            for column in columns
+        ]
+
+    def aligned_entries(self, blank: str = " ") -> Iterator[list[str]]:
+        """Each line's entries, padded so that their decimal points line up when they are set flush right."""
+        room = self.room()
+        for line in self.lines:
+            yield [
+                entry.value
+                + blank * (decimals - len(entry.decimals))
+                + f" {entry.remarks.ljust(remarks, blank)}" * bool(remarks)
+                if entry.value and not self.prose
+                else str(entry)
+                for entry, (decimals, remarks) in zip(line.entries, room, strict=True)
+            ]
 
     def columns(self, start: int, stop: int) -> "Sheet":
         lines = [Line(line.labels, line.entries[start:stop]) for line in self.lines]

@@ -50,7 +50,7 @@ def _folded(sheet: Sheet, width: int) -> Iterator[str]:
     ]
     room = width - sum(max(map(len, column)) + 2 for column in zip(*labels, strict=True)) + 2
     heads = [shortened(head, max(room - 2, _LONGEST_LABEL)) for head in sheet.heads]
-    cells = [heads, *([str(entry) for entry in line.entries] for line in sheet.lines)]
+    cells = [heads, *sheet.aligned_entries()]
     widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
     for start, stop in column_blocks(widths, room):
         yield from [""] if start else []
