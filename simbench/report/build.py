@@ -12,6 +12,7 @@ from simbench.report.files import Output, replacing
 from simbench.report.formats import csv_text
 from simbench.report.layout import Layout, grouped
 from simbench.report.page import Block, Page, Section, saved_figure, table, text
+from simbench.report.ranks.sheets import ranking
 from simbench.report.sheet import Sheet
 from simbench.report.summary import Row, column_names, option_types
 from simbench.report.tables import in_one_sheet, result_sheets
@@ -27,11 +28,12 @@ def write_report(store: Store, rows: list[Row], state: State, layout: Layout) ->
     scenario, remarks = store.scenario, state.remarks()
     if len(grouped(rows, layout.apart)) > _MOST_TABLES:
         layout = in_one_sheet(layout)
-    with replacing(store.folder) as output:
+    with replacing(store.folder, scenario.name) as output:
         write_summary(output, store, rows)
         sections = [
             record.design(scenario),
             Section("Results", _results(output, rows, layout, remarks)),
+            Section("Ranks", _ranks(output, store, rows, layout, remarks)),
             Section("Comparison with published values", _comparison(output, store, rows, layout, remarks)),
             Section("Figures", _figures(output, store, rows, layout)),
             record.failures(state),
@@ -53,6 +55,14 @@ def _results(output: Output, rows: list[Row], layout: Layout, remarks: list[str]
     for sheet in result_sheets(rows, layout):
         blocks.append(_saved_table(output, "results", sheet, remarks))
     return blocks
+
+
+def _ranks(output: Output, store: Store, rows: list[Row], layout: Layout, remarks: list[str]) -> list[Block]:
+    ranks = ranking(store, rows, layout)
+    if ranks.overall is None:
+        return [text(remark) for remark in ranks.remarks]
+    blocks = [_saved_table(output, "", sheet, remarks) for sheet in (ranks.overall, *ranks.partial)]
+    return blocks + [text(remark) for remark in ranks.remarks if remark not in ranks.overall.notes]
 
 
 def _saved_table(output: Output, kind: str, sheet: Sheet, remarks: list[str]) -> Block:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
-from simbench.inference.measures import MEASURES, Z_95
-from simbench.report.layout import Layout, grouped, level_text, setting_text
-from simbench.report.sheet import AGREES, AT_BOUNDARY, DIFFERS, Entry, Line, Sheet
+from simbench.inference.measures import SHARES, Z_95
+from simbench.report.captions import replicates_text
+from simbench.report.labels import PLAIN, Labels, joined, typeset
+from simbench.report.layout import Layout, grouped
+from simbench.report.sheet import AGREES, DIFFERS, Entry, Line, Sheet
 from simbench.report.summary import Row
-from simbench.report.tables import measured_entry, nested
+from simbench.report.tables import BOUNDARY_NOTE, measured_entry, nested
 from simbench.study.scenario.published import Published, PublishedRow
 
 UNDECIDED, PUBLISHED = "?", "published"
@@ -17,9 +19,7 @@ RULE = (
     f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} our Monte Carlo error is too large to "
     "tell. Our Monte Carlo standard errors are in parentheses."
 )
-_BOUNDARY_NOTE = f"{AT_BOUNDARY} Some fits ended at a bound of the search, and means partly reflect it."
 _SPREADS = ("mse", "rmse", "emp_se", "model_se", "mad")
-_SHARES = ("coverage", "be_coverage", "power")
 _MEANS = ("bias", "mean_estimate")
 # Beyond these, not differing is no evidence of agreeing.
 _MOST_MCSE_RATIO, _MOST_SPREAD_RATIO, _MOST_MCSE_IN_MADS = 3.0, 2.0, 0.5
@@ -58,7 +58,7 @@ def verdict(row: Row, measure: str, theirs: PublishedRow) -> str:
         return ""
     nearest = min(max(value, printed.value - printed.rounding), printed.value + printed.rounding)
     their_mcse = _their_mcse(measure, theirs, nearest)
-    if measure in _SHARES and mcse == 0 and 0 <= nearest <= 1:  # all or none of few replicates proves little
+    if measure in SHARES and mcse == 0 and 0 <= nearest <= 1:  # all or none of few replicates proves little
         mcse = math.sqrt(nearest * (1 - nearest) / row.usable)
     as_ratio = their_mcse is None and measure in _SPREADS and value > 0 and nearest > 0
     if their_mcse is None:
@@ -81,7 +81,7 @@ def _their_mcse(measure: str, theirs: PublishedRow, nearest: float) -> float | N
     if measure in _MEANS and (mse := theirs.values.get("mse")) and (bias := theirs.values.get("bias")):
         variance = mse.value + mse.rounding - bias.value * bias.value
         return math.sqrt(variance / theirs.replicates) if variance > 0 else None
-    if measure in _SHARES and 0 <= nearest <= 1:
+    if measure in SHARES and 0 <= nearest <= 1:
         return math.sqrt(nearest * (1 - nearest) / theirs.replicates)
     return None
 
@@ -97,39 +97,45 @@ def comparison_sheets(rows: list[Row], published: Published, layout: Layout) -> 
         for part in (layout.apart, layout.down, layout.across)
     )
     for levels, own in grouped(covered(rows, published), apart).items():
-        yield comparison_sheet(setting_text(apart, levels) or "Comparison", own, published, down, across)
+        where = layout.labels.setting(apart, levels)
+        sheet = comparison_sheet(where or "Comparison", own, published, down, across, layout.labels)
+        subject = f"Published values and ours{f' for {typeset(where)}' if where else ''}."
+        count = replicates_text(row.usable + row.n_failed for row in own)
+        yield replace(sheet, caption=" ".join(filter(None, (subject, layout.design, count))))
 
 
 def comparison_sheet(
-    title: str, rows: list[Row], published: Published, down: tuple[str, ...], across: tuple[str, ...]
+    title: str, rows: list[Row], published: Published, down: tuple[str, ...], across: tuple[str, ...], labels: Labels = PLAIN
 ) -> Sheet:
     columns = list(grouped(rows, across))
     lines = []
     for levels, own in grouped(nested(rows, down), down).items():
         for measure in published.measures:
-            labels, last = (*map(level_text, levels), MEASURES[measure]), None
+            first_labels, last = (*labels.levels(down, levels), labels.measure(measure)), None
             for (estimator,), members in grouped(own, ("estimator",)).items():
+                shown_name = labels.level("estimator", estimator)
                 pairs = {row.at(across): _pair(row, measure, published) for row in members}
                 theirs, ours = zip(
                     *(pairs.get(column, (Entry(), Entry())) for column in columns), strict=True
                 )
                 if theirs != last and any(entry.value for entry in theirs):
                     named = (members[0].cell, estimator, members[0].parameter) in published.rows
-                    source = f"{PUBLISHED} {estimator}" if named else PUBLISHED
-                    lines.append(Line((*labels, source), list(theirs)))
-                lines.append(Line((*labels, estimator), list(ours)))
+                    source = joined(" ", [PUBLISHED, shown_name]) if named else PUBLISHED
+                    lines.append(Line((*first_labels, source), list(theirs)))
+                lines.append(Line((*first_labels, shown_name), list(ours)))
                 last = theirs
     outer = tuple(name for name in down if name != "parameter")
     for name, count in (("Boundary", "n_boundary"), ("Failed", "n_failed")):
         for members in grouped(rows, (*outer, "estimator")).values():
             by_column, first = grouped(members, across), members[0]
             counts = [max((getattr(row, count) for row in by_column.get(c, [])), default="") for c in columns]
-            shown = ("all" if key == "parameter" else level_text(first.at((key,))[0]) for key in down)
+            shown = ("all" if key == "parameter" else labels.level(key, *first.at((key,))) for key in down)
             if any(counts):
-                lines.append(Line((*shown, name, first.estimator), [Entry(str(each)) for each in counts]))
-    notes = [RULE, _BOUNDARY_NOTE] if any(row.n_boundary for row in rows) else [RULE]
-    heads = [setting_text(across, levels) or "Value" for levels in columns]
-    return Sheet(title, (*down, "measure", "source"), heads, lines, notes)
+                own_labels = (*shown, name, labels.level("estimator", first.estimator))
+                lines.append(Line(own_labels, [Entry(str(each)) for each in counts]))
+    notes = [RULE, BOUNDARY_NOTE] if any(row.n_boundary for row in rows) else [RULE]
+    heads = [labels.setting(across, levels) or "Value" for levels in columns]
+    return Sheet(title, (*labels.names(down), "measure", "source"), heads, lines, notes)
 
 
 def _pair(row: Row, measure: str, published: Published) -> tuple[Entry, Entry]:

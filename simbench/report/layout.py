@@ -110,5 +110,9 @@ def _factors(scenario: Scenario, rows: list[Row]) -> list[Dimensions]:
 
 
 def _default_measures(rows: list[Row]) -> tuple[str, ...]:
+    """Those of intervals and tests if an estimator states its own, since that is what it is there for."""
     no_truth = rows and not any(row.has_truth for row in rows)
-    return WITHOUT_TRUTH if no_truth else ("bias", "mse")
+    measures: tuple[str, ...] = WITHOUT_TRUTH if no_truth else ("bias", "mse")
+    if any(row.has_limits for row in rows):
+        measures += ("coverage", "miss_below", "miss_above", "interval_length")
+    return measures + ("power",) * any(row.has_p_values for row in rows)

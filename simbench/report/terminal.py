@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
+from simbench.report.captions import replicates_text
 from simbench.report.layout import Layout, grouped
 from simbench.report.sheet import Sheet, column_blocks, shortened
 from simbench.report.summary import Row
@@ -35,7 +36,8 @@ def results_text(rows: list[Row], layout: Layout, remarks: list[str]) -> str:
         notes[f"{shown:,} of {count:,} tables are shown. The report's summary.csv and tables/ hold all."] = (
             None
         )
-    closing = [*notes, *remarks] if blocks else ["No results are stored yet.", *remarks]
+    totals = [replicates_text(row.usable + row.n_failed for row in rows)] if rows else []
+    closing = [*totals, *notes, *remarks] if blocks else ["No results are stored yet.", *remarks]
     return "\n\n".join([*blocks, "\n".join(_wrapped(text, width) for text in closing)])
 
 

@@ -1,0 +1,1 @@
+"""Ranks of the estimators. `ordering` is the statistics, `cells` applies it to a study, `sheets` shows it."""
