@@ -14,7 +14,7 @@ from matplotlib import font_manager
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; dashes and markers serve grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
@@ -104,6 +104,8 @@ class _LogLocator(LogLocator):
     """Ticks at 1, 2 and 5 on an axis that spans too little for powers of ten alone."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
+        if 0 < vmin < vmax < 5 * vmin:  # or there might be one tick, or none
+            return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax).clip(vmin / 10)
         narrow = 0 < vmin < vmax < 150 * vmin
         return LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9 if narrow else 6).tick_values(
             vmin, vmax

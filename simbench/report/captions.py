@@ -20,7 +20,9 @@ def design_text(scenario: Scenario, labels: Labels) -> str:
     if model is not None:
         name = model.rpartition(":")[2]
         source += f" from {labels.own.get(model) or labels.own.get(name) or name}"
-    settings = [f"{typeset(labels.name(key))} = {_value(key, value, labels)}" for key, value in shared.items()]
+    settings = [
+        f"{typeset(labels.name(key))} = {_value(key, value, labels)}" for key, value in shared.items()
+    ]
     data = f"{source} with {listed(settings)}" if settings else source
     return f"{shortened(data, _LONGEST_DESIGN)}; seed {scenario.seed}." if data != "Data" else ""
 

@@ -105,7 +105,12 @@ def comparison_sheets(rows: list[Row], published: Published, layout: Layout) -> 
 
 
 def comparison_sheet(
-    title: str, rows: list[Row], published: Published, down: tuple[str, ...], across: tuple[str, ...], labels: Labels = PLAIN
+    title: str,
+    rows: list[Row],
+    published: Published,
+    down: tuple[str, ...],
+    across: tuple[str, ...],
+    labels: Labels = PLAIN,
 ) -> Sheet:
     columns = list(grouped(rows, across))
     lines = []

@@ -7,7 +7,7 @@ from typing import Any
 from simbench.errors import InputError, unknown
 from simbench.inference.measures import MEASURES
 from simbench.report.captions import design_text
-from simbench.report.labels import OWN_DIMENSIONS, PLAIN, Labels
+from simbench.report.labels import OWN_DIMENSIONS, PLAIN, Labels, typeset
 from simbench.report.summary import Row
 from simbench.study.scenario.definition import Scenario
 
@@ -61,7 +61,7 @@ def choose_layout(
     }
     if both := [name for name in asked["down"] if name in asked["across"]]:
         raise InputError(f"{both[0]!r} cannot go both down and across.")
-    factors, labels = _factors(scenario, rows), Labels(scenario.labels)
+    factors, labels = _factors(scenario, rows), _labels(scenario, rows)
     free = [factor for factor in factors if not set(factor) & set(asked["down"])]
     free.sort(key=lambda factor: factor == ("n",))
     narrow = [factor for factor in free if len(grouped(rows, factor)) <= _MOST_LEVELS_ACROSS]
@@ -87,6 +87,16 @@ def choose_layout(
         level=scenario.level,
         measures_are_chosen=bool(asked["measures"]),
     )
+
+
+def _labels(scenario: Scenario, rows: list[Row]) -> Labels:
+    """An estimator that a sweep made takes the labels of its entry and of its options."""
+    own, swept = Labels(scenario.labels), {}
+    for name, row in {row.estimator: row for row in rows}.items():
+        if row.stem not in ("", name):
+            setting = own.setting(tuple(row.swept), tuple(row.swept.values()))
+            swept[name] = f"{typeset(own.level('estimator', row.stem))}, {typeset(setting)}"
+    return Labels(swept | scenario.labels)
 
 
 def _names(given: Names, flag: str, what: str, known: tuple[str, ...]) -> tuple[str, ...]:

@@ -17,7 +17,9 @@ BOUNDARY_NOTE = (
     "a ridge of the likelihood. A few of them can dominate a bias or an MSE; the median bias and the median "
     "absolute error (MAD) resist them."
 )
-FAILED_NOTE = "Failed fits are left out of the measures, which flatters an estimator that fails on hard samples."
+FAILED_NOTE = (
+    "Failed fits are left out of the measures, which flatters an estimator that fails on hard samples."
+)
 _ROBUST = ("median_bias", "mad")
 
 
@@ -57,9 +59,16 @@ def _sheet(title: str, rows: list[Row], layout: Layout) -> Sheet:
     failed = any(row.n_failed for row in rows)
     notes = [MCSE_NOTE, *[BOUNDARY_NOTE] * any(row.n_boundary for row in rows), *[FAILED_NOTE] * failed]
     heads = [labels.setting(layout.across, levels) or "Value" for levels in columns]
-    caption = [_subject(title, lines, layout), layout.design, replicates_text(totals), "No fit failed." * (not failed)]
+    caption = [
+        _subject(title, lines, layout),
+        layout.design,
+        replicates_text(totals),
+        "No fit failed." * (not failed),
+    ]
     label_heads = (*labels.names(layout.down), "measure")
-    return Sheet(title or "Results", label_heads, heads, lines, notes, caption=" ".join(filter(None, caption)))
+    return Sheet(
+        title or "Results", label_heads, heads, lines, notes, caption=" ".join(filter(None, caption))
+    )
 
 
 def _subject(title: str, lines: list[Line], layout: Layout) -> str:

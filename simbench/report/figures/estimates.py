@@ -1,21 +1,22 @@
-"""The figures of single replicates: the distributions of the estimates, and their intervals."""
-
-from typing import Any
+"""The figures of single replicates: the estimates' distributions, and one estimator against another."""
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simbench.arrays import Floats
-from simbench.inference.measures import Z_95
+from simbench.kernels import status
 from simbench.plotting import COLOURS, MARKERS, plain_log_ticks, style
 from simbench.report.figures import canvas
+from simbench.report.figures.intervals import MOST_INTERVALS as MOST_INTERVALS  # released from here
+from simbench.report.figures.intervals import draw_zip as draw_zip
+from simbench.report.labels import PLAIN, Labels, typeset
 from simbench.report.layout import Dimensions, grouped
 from simbench.report.summary import Row
-from simbench.study.store.reader import Store
+from simbench.study.store.reader import Fits, Store
 
-MOST_INTERVALS = 1000
+MOST_POINTS = 1000
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
@@ -28,11 +29,17 @@ def _quantiles(store: Store, row: Row) -> Floats:
 
 
 @style()
-def draw_distributions(store: Store, rows: list[Row], x: Dimensions, heading: str) -> Figure:
+def draw_distributions(
+    store: Store, rows: list[Row], x: Dimensions, heading: str, labels: Labels = PLAIN
+) -> Figure:
     """Box plots along `x`, with the estimators side by side."""
     by_parameter, levels = grouped(rows, ("parameter",)), list(grouped(rows, x))
     estimators = [name for (name,) in grouped(rows, ("estimator",))]
-    figure, width = canvas.panels([name for (name,) in by_parameter], heading), 0.8 / len(estimators)
+    figure, width = (
+        canvas.panels([labels.name(name) for (name,) in by_parameter], heading),
+        0.8 / len(estimators),
+    )
+    thickness = min(7, (80 if len(by_parameter) % 3 == 0 else 130) * width / len(levels))
     for axes, own in zip(figure.axes, by_parameter.values(), strict=True):
         for (name,), members in grouped(own, ("estimator",)).items():
             index = estimators.index(name)
@@ -41,19 +48,30 @@ def draw_distributions(store: Store, rows: list[Row], x: Dimensions, heading: st
                 np.array([_quantiles(store, r) for r in members])
             ).T
             axes.vlines(at, lowest, highest, color=COLOURS[index], linewidth=0.8)
-            axes.vlines(at, low, high, color=COLOURS[index], linewidth=min(7, 80 * width / len(levels)))
-            axes.plot(at, median, MARKERS[index], color="white", markeredgecolor="black", markeredgewidth=0.5)
+            axes.vlines(at, low, high, color=COLOURS[index], linewidth=thickness)
+            axes.plot(
+                at,
+                median,
+                MARKERS[index],
+                color="white",
+                markeredgecolor="black",
+                markeredgewidth=0.5,
+                ms=min(3.5, 1 + thickness / 2),
+            )
             truth = canvas.drawable([row.truth for row in members])
             axes.hlines(truth, at - width / 2, at + width / 2, color="black", linewidth=0.7, zorder=1)
         lowest, highest = axes.dataLim.intervaly
         if lowest > 0 and highest > 50 * lowest:
             axes.set_yscale("log")
             plain_log_ticks(axes.yaxis)
-        canvas.mark_levels(axes, range(len(levels)), levels)
+        canvas.mark_levels(axes, range(len(levels)), levels, labels)
         axes.set_xlim(-0.6, len(levels) - 0.4)
-    canvas.label_axes(figure, canvas.name_of(x), "Estimate")
+    canvas.label_axes(figure, canvas.name_of(x, labels), "Estimate")
     entries = [
-        (Line2D([], [], color=colour, linewidth=4, marker=marker, mfc="white", mec="black", mew=0.5), name)
+        (
+            Line2D([], [], color=colour, linewidth=4, marker=marker, mfc="white", mec="black", mew=0.5),
+            typeset(labels.level("estimator", name)),
+        )
         for name, colour, marker in zip(estimators, COLOURS, MARKERS, strict=False)
     ]
     truth_entry = [(Line2D([], [], color="black", linewidth=0.7), "true value")]
@@ -61,42 +79,51 @@ def draw_distributions(store: Store, rows: list[Row], x: Dimensions, heading: st
     return figure
 
 
+def _quantities(fits: Fits) -> dict[str, Floats]:
+    p_values = np.full(len(fits.estimate), np.nan) if fits.p_value is None else fits.p_value
+    return {"estimate": fits.estimate, "p-value": p_values, "interval length": fits.intervals.lengths()}
+
+
+def _paired(store: Store, pair: tuple[Row, Row], quantity: str) -> tuple[Floats, np.ndarray]:
+    """The values of the first replicates in which both have one, and where either fit is at a boundary."""
+    fits = [store.fits(row.cell, row.estimator, row.parameter, 20 * MOST_POINTS) for row in pair]
+    count = min(len(own.estimate) for own in fits)
+    values = canvas.drawable(np.array([_quantities(own)[quantity][:count] for own in fits]))
+    both = np.flatnonzero(np.isfinite(values).all(axis=0))[:MOST_POINTS]
+    return values[:, both], np.any([own.status[both] == status.BOUNDARY for own in fits], axis=0)
+
+
+def telling_quantity(store: Store, pairs: list[tuple[Row, Row]]) -> str | None:
+    """The first in which the estimators differ: two tests, or two intervals, often share their estimate."""
+    for quantity in ("estimate", "p-value", "interval length"):
+        if any(not np.allclose(*_paired(store, pair, quantity)[0], rtol=1e-9, atol=0) for pair in pairs):
+            return quantity
+    return None
+
+
 @style()
-def draw_zip(store: Store, rows: list[Row], heading: str) -> Figure:
-    """The zip plot of Morris, White and Crowther (2019): a panel for each row."""
-    several = len(grouped(rows, ("estimator",))) > 1
-    figure = canvas.panels([row.parameter + f", {row.estimator}" * several for row in rows], heading)
-    for axes, row in zip(figure.axes, rows, strict=True):
-        _draw_intervals(axes, store, row)
-    canvas.label_axes(figure, "95% interval", "Centile of |error| / SE")
-    kinds: Any = ((COLOURS[5], "-", "covers"), (COLOURS[1], "-", "misses"), ("black", "--", "nominal 95%"))
-    canvas.legend(figure, [(Line2D([], [], color=c, linestyle=dash), text) for c, dash, text in kinds])
+def draw_pair(
+    store: Store, pairs: list[tuple[Row, Row]], quantity: str, heading: str, labels: Labels = PLAIN
+) -> Figure:
+    """A point for each replicate, and a panel for each parameter."""
+    figure = canvas.panels([labels.name(first.parameter) for first, _ in pairs], heading, height=2)
+    entries: dict[str, Artist] = {}
+    for axes, pair in zip(figure.axes, pairs, strict=True):
+        values, bounded = _paired(store, pair, quantity)
+        axes.plot(*values[:, ~bounded], "o", markersize=1.8, markeredgewidth=0, alpha=0.5)
+        if bounded.any():
+            (entries["at a boundary"],) = axes.plot(*values[:, bounded], "o", ms=2.2, mfc="none", mew=0.5)
+        if quantity == "estimate" and abs(pair[0].truth) < canvas.LARGEST:
+            (entries["true value"],) = axes.plot(*[[pair[0].truth]] * 2, "k+", markersize=9)
+        if not values.size:
+            continue
+        ends = [values.min(), values.max()]
+        axes.plot(ends, ends, color=canvas.GREY, linewidth=0.5, zorder=1)
+        if ends[0] > 0 and ends[1] > 50 * ends[0] and quantity != "p-value":
+            axes.set(xscale="log", yscale="log")
+            plain_log_ticks(axes.xaxis)
+            plain_log_ticks(axes.yaxis)
+    x, y = (f"{typeset(labels.level('estimator', row.estimator))}: {quantity}" for row in pairs[0])
+    canvas.label_axes(figure, x, y)
+    canvas.legend(figure, [(handle, text) for text, handle in entries.items()])
     return figure
-
-
-def _draw_intervals(axes: Axes, store: Store, row: Row) -> None:
-    fits = store.fits(row.cell, row.estimator, row.parameter)
-    first = np.flatnonzero(~np.isnan(fits.se))[:MOST_INTERVALS]
-    estimate, reach = canvas.drawable(fits.estimate[first]), Z_95 * canvas.drawable(fits.se[first])
-    with np.errstate(all="ignore"):
-        order = np.argsort(np.nan_to_num(np.abs(estimate - row.truth) / reach))
-    low, high = (estimate - reach)[order], (estimate + reach)[order]
-    centile, covers = (
-        100 * (np.arange(len(order)) + 0.5) / len(order),
-        (low <= row.truth) & (row.truth <= high),
-    )
-    for chosen, colour in ((covers, COLOURS[5]), (~covers, COLOURS[1])):
-        # One broken line draws far faster than a line for each interval.
-        ends = np.column_stack([low[chosen], high[chosen], np.full(chosen.sum(), np.nan)]).ravel()
-        thickness = float(np.clip(80 / len(order), 0.25, 2))
-        axes.plot(ends, np.repeat(centile[chosen], 3), color=colour, lw=thickness, solid_capstyle="butt")
-    axes.axvline(row.truth, color="black", linewidth=0.6)
-    axes.axhline(95, color="black", linewidth=0.6, linestyle="--")
-    distances = np.abs(np.r_[low, high] - row.truth)
-    if (
-        distances := distances[distances > 1e-12 * abs(row.truth)]
-    ).size:  # a few huge ones would hide the rest
-        span = min(1.05 * distances.max(), 2 * np.quantile(distances, 0.9))
-        axes.set_xlim(row.truth - span, row.truth + span)
-    axes.set(ylim=(0, 101), yticks=(0, 50, 95))
-    axes.set_title(f"{axes.get_title()}\ncoverage {row.measured('coverage')[0]:.1%}", y=1)

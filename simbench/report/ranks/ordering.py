@@ -22,7 +22,8 @@ def batch_totals(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Means:
-    """Each estimator's mean loss, and each batch's part in its error: (estimators,), (batches, estimators)."""
+    """Each estimator's mean loss, and each batch's part in its error: (estimators,), (batches,
+    estimators)."""
 
     value: Floats
     errors: Floats
@@ -33,7 +34,8 @@ class Means:
         return cls(value, (totals - np.outer(sizes, value)) / sizes.sum() * np.sqrt(batches / (batches - 1)))
 
     def logarithms(self) -> "Means":
-        """As ratios. Otherwise one wild estimate gives an MSE an error that ties it with every smaller one."""
+        """As ratios. Otherwise one wild estimate gives an MSE an error that ties it with every smaller
+        one."""
         value = np.maximum(self.value, 1e-300)
         return Means(np.log(value), self.errors / value)
 

@@ -23,6 +23,7 @@ RULE = (
     "Ranks are in brackets, and 1 is best. Estimators share a mean rank unless their paired Monte Carlo "
     "errors tell them apart (95%), so unequal values and sums can tie."
 )
+_IN_WORDS = {"bias": "absolute bias", "coverage": "error of coverage", FAILED: "failures"}
 FAILURE_NOTE = (
     f"{HAS_FAILURES} Some fits gave no result. All estimators are then compared on the replicates in which "
     "none failed, which can still flatter one that fails where it would err most. So failures are ranked "
@@ -48,14 +49,18 @@ def ranking(store: Store, rows: list[Row], layout: Layout) -> Ranking:
     keys = tuple(key for factor in layout.factors for key in factor)
     keys = tuple(sorted(keys, key=lambda key: key == "n"))
     cells = grouped((row for row in rows if row.estimator in estimators), keys)
-    order = [{level: i for i, level in enumerate(dict.fromkeys(column))} for column in zip(*cells, strict=True)]
+    order = [
+        {level: i for i, level in enumerate(dict.fromkeys(column))} for column in zip(*cells, strict=True)
+    ]
     tables = _Tables(layout, keys, estimators)
     for levels in sorted(cells, key=lambda own: [i[level] for i, level in zip(order, own, strict=True)]):
         if ranked := rank_cell(store, cells[levels], estimators, criteria):
             tables.add(ranked)
 
     remarks = []
-    if others := [typeset(layout.labels.level("estimator", name)) for name in everyone if name not in estimators]:
+    if others := [
+        typeset(layout.labels.level("estimator", name)) for name in everyone if name not in estimators
+    ]:
         remarks.append(f"Not ranked, for want of a parameter and measure in common: {listed(others)}.")
     if lacking := len(cells) - len(tables.cells):
         remarks.append(f"{lacking:,} of {len(cells):,} cells have too few shared results to be ranked.")
@@ -122,7 +127,7 @@ class _Tables:
         return Sheet(title, heads, names, lines, notes, caption=caption)
 
     def _by(self) -> str:
-        titles = {name: typeset(self._title(name)) for name in self._criteria} | {FAILED: "failures"}
+        titles = {name: typeset(self._title(name)) for name in self._criteria} | _IN_WORDS
         return listed([in_sentence(titles[name]) for name in (*CRITERIA, FAILED) if name in self._criteria])
 
     def overall(self, remarks: list[str]) -> Sheet:
@@ -132,6 +137,7 @@ class _Tables:
             marks = ["".join(sorted({mark for entry in own for mark in entry.marks})) for own in columns]
             lines.append(Line(("Overall", *[""] * (len(heads) - 1)), _summed(self._sums, marks)))
         what = f"Sums of the partial ranks by {self._by()}, and their ranks."
+        what += " The last line sums over the cells." * (len(lines) > 1)
         sheet = self._sheet("Ranks", what, heads, lines, self._totals)
         return replace(sheet, notes=sheet.notes + remarks)
 
