@@ -1,5 +1,6 @@
 """The one figure style. Without pyplot, figures need no display and leave no global state."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -106,10 +107,9 @@ class _LogLocator(LogLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         if 0 < vmin < vmax < 5 * vmin:  # or there might be one tick, or none
             return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax).clip(vmin / 10)
-        narrow = 0 < vmin < vmax < 150 * vmin
-        return LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9 if narrow else 6).tick_values(
-            vmin, vmax
-        )
+        span = vmax / vmin if vmin > 0 else math.inf
+        subs = (1, 2, 5) if span < 150 else (1, 3) if span < 1000 else (1,)
+        return LogLocator(subs=subs, numticks=9 if span < 1000 else 6).tick_values(vmin, vmax)
 
 
 @style()

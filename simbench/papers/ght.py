@@ -21,6 +21,7 @@ from simbench.papers.drawing import draw_lines, fit_figure, line_figure
 from simbench.papers.simulation import below_bound, bundled, simulate
 from simbench.papers.tables import (
     AT_PUBLISHED,
+    LABELS,
     LOGLIK,
     OURS,
     THEIR_FORMULA,
@@ -32,6 +33,7 @@ from simbench.papers.tables import (
 )
 from simbench.plotting import COLUMN_WIDTH, PAGE_WIDTH, new_figure
 from simbench.report.comparison import PUBLISHED, comparison_sheet
+from simbench.report.labels import symbol, typeset
 from simbench.report.layout import grouped, setting_text
 from simbench.report.sheet import Entry, Line
 from simbench.report.summary import Row
@@ -39,8 +41,7 @@ from simbench.study.scenario.published import Published, read_published
 
 _DATASET = "bladder_cancer"
 _LAWS = {"ghn": GHN, "half-t": HalfT, "ght": GHT}
-_NAMES = {"ghn": "GHN", "half-t": "half-t", "ght": "GHT"}
-_SYMBOLS = {"alpha": "α", "beta": "β", "eta": "η", "theta": "θ"}
+_NAMES = {model: typeset(LABELS.name(model)) for model in _LAWS}
 _CRITERIA = ("AIC", "BIC")
 _CASE_KEYS = ("alpha", "eta", "theta")
 _BASE = {"alpha": 2.0, "beta": 1.0, "eta": 3.0, "theta": 1.0}
@@ -48,7 +49,7 @@ _VARIED = {"alpha": (1, 1.5, 2, 4), "beta": (0.5, 1, 2, 4), "eta": (0.5, 1, 3, 1
 
 
 def write(chapter: Chapter) -> None:
-    base = setting_text(tuple(_SYMBOLS.values()), tuple(_BASE.values()))
+    base = setting_text(tuple(map(symbol, _BASE)), tuple(_BASE.values()))
     chapter.section(
         "The distribution", f"Each panel varies one parameter from {base}, values of our choosing."
     )
@@ -83,7 +84,7 @@ def mixing_law(alpha: float, beta: float, eta: float) -> Distribution:
 def _one_at_a_time(function: str, label: str) -> Figure:
     figure, t = new_figure(PAGE_WIDTH, 4.4), np.linspace(0.005, 6, 400)
     for axes, (name, values) in zip(figure.subplots(2, 2).flat, _VARIED.items(), strict=True):
-        lines = {f"{_SYMBOLS[name]} = {v:g}": getattr(GHT(**_BASE | {name: v}), function)(t) for v in values}
+        lines = {f"{symbol(name)} = {v:g}": getattr(GHT(**_BASE | {name: v}), function)(t) for v in values}
         draw_lines(axes, t, lines, "t", label)
     return figure
 
@@ -126,7 +127,7 @@ def _published_beta(rows: list[Row], published: Published) -> list[Line]:
     """We have nothing to set under them."""
     theirs = [published.rows[cell, None, "beta"].values for cell in dict.fromkeys(row.cell for row in rows)]
     return [
-        Line(("beta", MEASURES[name], PUBLISHED), [Entry(values[name].text) for values in theirs])
+        Line((LABELS.name("beta"), MEASURES[name], PUBLISHED), [Entry(values[name].text) for values in theirs])
         for name in published.measures
         if name in theirs[0]
     ]

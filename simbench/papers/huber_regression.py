@@ -70,7 +70,7 @@ def _simulation(chapter: Chapter) -> None:
             f"{outliers}, {scenario['replicates']} replicates"
         )
         why = (
-            "Half a Newton step from the true values gives most of JLSM-M, though not its bias of γ0. "
+            "Half a Newton step from the true values gives most of JLSM-M, though not its bias of γ₀. "
             "No reading that we tried gives JLSM-N."
             if rate
             else f"No reading that we tried gives the published MSEs. For JLSM-N, {below_bound(study, own)}"

@@ -17,7 +17,7 @@ from simbench.plotting import COLUMN_WIDTH, new_figure
 
 DATASET = "martin_marietta"
 NUMBERING = (
-    "The paper's simulation numbers the coefficients from 1: its β1 and γ1 are the intercepts, our β0 and γ0."
+    "The paper's simulation numbers the coefficients from 1: its β₁ and γ₁ are the intercepts, our β₀ and γ₀."
 )
 
 

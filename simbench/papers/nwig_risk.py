@@ -18,6 +18,7 @@ from simbench.papers.chapter import Chapter
 from simbench.papers.drawing import fit_figure, line_figure
 from simbench.papers.tables import (
     AT_PUBLISHED,
+    LABELS,
     LOGLIK,
     OURS,
     THEIR_FORMULA,
@@ -25,6 +26,7 @@ from simbench.papers.tables import (
     Value,
     status_notes,
 )
+from simbench.report.labels import typeset
 from simbench.report.page import Block
 from simbench.risk import Assessment, assess, kupiec
 
@@ -48,7 +50,7 @@ def write(chapter: Chapter) -> None:
         "Chevron returns",
         f"The paper's {_THEIR_WEEKS} returns are not published. Ours are rebuilt from daily prices and have "
         f"{len(returns)} weeks, so estimates cannot agree to the last digit. "
-        "nwig1 to nwig6 are its Models 1 to 6.",
+        "Its Models 1 to 6 are our nwig1 to nwig6.",
     )
     chapter.credit(_DATASET)
     _describe(chapter, returns)
@@ -145,7 +147,7 @@ def _estimates(
         for model, fit in fits.items()
         for name, value in fit.params.items()
     }
-    gaps = ", ".join(f"{gap:.1f} ({model})" for model, gap in short.items())
+    gaps = ", ".join(f"{gap:.1f} ({typeset(LABELS.name(model))})" for model, gap in short.items())
     why = (
         f"Some published estimates are no optima: their ℓ is below the maximum by {gaps}. The NIG's δ "
         "repeats its α."

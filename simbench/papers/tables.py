@@ -9,12 +9,23 @@ from pathlib import Path
 from simbench.fitting.diagnostics import information_criteria
 from simbench.fitting.result import Fit
 from simbench.report.comparison import PUBLISHED, UNDECIDED
+from simbench.report.labels import Labels
 from simbench.report.sheet import AGREES, DIFFERS, Entry, Line, Sheet
 from simbench.study.scenario.published import Printed
 
 FOLDER = Path(__file__).parent / "published"
 LOGLIK, OURS, AT_PUBLISHED = "log-likelihood", "ours", "at the published estimates"
 THEIR_FORMULA = "by the paper's formula"
+_MODELS = {
+    "gn-regression": "GN",
+    "normal-regression": "Normal",
+    "laplace-regression": "Laplace",
+    "ghn": "GHN",
+    "ght": "GHT",
+    "nig": "NIG",
+    "normal": "Normal",
+}
+LABELS = Labels(_MODELS | {f"nwig{k}": f"Model {k}" for k in range(1, 7)} | {"inf": "∞", "-inf": "−∞"})
 RULE = (
     f"{AGREES} is within one unit of the last published digit, which allows for truncation; {DIFFERS} is not."
 )
@@ -66,12 +77,12 @@ class PublishedTable:
             theirs = self.rows.get(row, {})
             if theirs:
                 texts = [theirs[column].text if column in theirs else "" for column in self.columns]
-                lines.append(Line((row, PUBLISHED), [Entry(text) for text in texts]))
+                lines.append(Line((LABELS.name(row), PUBLISHED), [Entry(text) for text in texts]))
             for source, grid in sources.items():
                 entries = [_entry(grid.get((row, column)), theirs.get(column)) for column in self.columns]
                 if any(entry.value for entry in entries):
-                    lines.append(Line((row, source), entries))
-        return Sheet(title, (self.corner, "source"), self.columns, lines, [RULE, *notes])
+                    lines.append(Line((LABELS.name(row), source), entries))
+        return Sheet(title, (self.corner, "source"), list(LABELS.names(self.columns)), lines, [RULE, *notes])
 
 
 def _entry(ours: Value | None, theirs: Printed | None) -> Entry:

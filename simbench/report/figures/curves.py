@@ -19,7 +19,7 @@ from simbench.report.summary import Row
 
 _BOUND_POWERS = {"mse": 1.0, "rmse": 0.5, "emp_se": 0.5, "model_se": 0.5}
 _MOST_MARKED, _MOST_DODGED = 30, 12  # levels; beyond them bands take the place of bars
-_DODGE, _PANEL = 3.0, 125  # points between the bars of two lines, and across a panel
+_DODGE, _PANEL = 2.4, 125  # points between the bars of two lines, and across a panel
 
 Look = dict[str, Any]
 
@@ -104,22 +104,20 @@ def _looks(keys: list[Levels], series: Dimensions) -> dict[Levels, Look]:
 
 
 def _draw_line(axes: Axes, at: Floats, rows: list[Row], measure: str, look: Look, shift: float) -> None:
-    """`shift` is in points, so that it serves on any scale and the line's data stay exact."""
+    """Points and bars move by `shift` points. The line stays, since a sloping one would seem to rise."""
     value, mcse = canvas.measured(rows, measure)
     low, high = value - Z_95 * mcse, value + Z_95 * mcse
+    axes.plot(at, value, **look | {"marker": ""})
     if not look["marker"]:
-        axes.plot(at, value, **look)
         axes.fill_between(at, low, high, color=look["color"], alpha=0.2, linewidth=0)
         return
     moved = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
-    own: Look = {"color": look["color"], "transform": moved}
-    bars = np.repeat(at, 3), np.column_stack([low, high, np.full(len(at), np.nan)]).ravel()
-    axes.add_line(Line2D(at, value, **look | own))
-    axes.add_line(Line2D(*bars, linewidth=0.7, **own))
+    own: Look = {"color": look["color"], "transform": moved, "marker": look["marker"], "zorder": 3}
+    bars = np.repeat(at, 4), np.column_stack([low, value, high, np.full(len(at), np.nan)]).ravel()
+    axes.add_line(Line2D(*bars, linewidth=0.7, markevery=(1, 4), **own))
     if (flagged := np.array([row.n_boundary > 0 for row in rows])).any():
-        axes.add_line(Line2D(at[flagged], value[flagged], ls="", marker=look["marker"], mfc="white", **own))
-    axes.update_datalim(np.column_stack([np.tile(at, 3), np.r_[low, value, high]]))
-    axes.autoscale()
+        axes.add_line(Line2D(at[flagged], value[flagged], linestyle="", markerfacecolor="white", **own))
+    axes.update_datalim(np.column_stack([np.tile(at, 2), np.r_[low, high]]))
 
 
 def _draw_level_line(axes: Axes, row: Row, measure: str, look: Look) -> None:

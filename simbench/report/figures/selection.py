@@ -156,7 +156,7 @@ class Selection:
             heading = where if panel == _PARAMETER else self.labels.name(own[0].parameter)
             title = f"{typeset(self.labels.measure(measure))} against {typeset(name_of(x, self.labels))}"
             caption = f"{title}{at}, with 95% Monte Carlo intervals."
-            caption += " Lines are set slightly apart where bars would overlap." * (
+            caption += " Points are set slightly apart to keep their bars clear." * (
                 len(grouped(own, series)) > 1
             )
             caption += " Some cells include fits at a boundary." * any(row.n_boundary for row in own)
@@ -246,6 +246,7 @@ class Selection:
             return
         keys = self.x + self.others
         ((levels, own),) = self._spread(rows, keys, 1, "Zip plots").items()
+        own = [row for rows in grouped(own, _PARAMETER).values() for row in rows]
         if len(own) > _MOST_PANELS:
             self.left_out[f"The zip plot has the first {_MOST_PANELS} of {len(own)} panels."] = None
         where, at = self._where(keys, levels)

@@ -20,7 +20,7 @@ from simbench.report.layout import Dimensions, Levels, grouped
 from simbench.report.sheet import shortened
 from simbench.report.summary import Row
 
-_MOST_Y_TICKS, _MOST_PATCHES = 8, 2000
+_MOST_Y_TICKS, _MOST_RULED, _MOST_PATCHES = 8, 15, 2000
 
 
 @style()
@@ -48,6 +48,8 @@ def draw_heat_map(
         norm, colours = scales[own[0].parameter], "viridis" if hoped is None else "RdBu_r"
         edges = (np.arange(len(levels) + 1) - 0.5 for levels in (across, down))
         mesh = axes.pcolormesh(*edges, grid, norm=norm, cmap=colours, rasterized=grid.size > _MOST_PATCHES)
+        if max(grid.shape) <= _MOST_RULED:
+            mesh.set(edgecolor="0.8", linewidth=0.3)
         if (bounded := places[[row.n_boundary > 0 for row in own]]).size:
             size = min(3.5, 60 / max(grid.shape))
             axes.plot(*bounded.T[::-1], "o", color=canvas.GREY, mfc="white", ms=size, mew=size / 5)
@@ -71,7 +73,7 @@ def draw_heat_map(
 
 def heat_map_key(rows: list[Row], measure: str) -> str:
     """What a caption must say of the colours."""
-    noise = "Cells are white unless they are off the target by more than Monte Carlo error (95%, for a whole panel)."
+    noise = "A cell is white unless it is off target by more than Monte Carlo error (95% for a panel)."
     gaps = not all(math.isfinite(row.measured(measure)[0]) for row in rows)
     return " ".join([noise] * _diverges(measure) + ["Grey cells have no value."] * gaps)
 
