@@ -127,7 +127,9 @@ def _published_beta(rows: list[Row], published: Published) -> list[Line]:
     """We have nothing to set under them."""
     theirs = [published.rows[cell, None, "beta"].values for cell in dict.fromkeys(row.cell for row in rows)]
     return [
-        Line((LABELS.name("beta"), MEASURES[name], PUBLISHED), [Entry(values[name].text) for values in theirs])
+        Line(
+            (LABELS.name("beta"), MEASURES[name], PUBLISHED), [Entry(values[name].text) for values in theirs]
+        )
         for name in published.measures
         if name in theirs[0]
     ]

@@ -106,7 +106,10 @@ def _readings(chapter: Chapter, readings: Readings, published: Published) -> Non
         for estimator in (NORMAL, HUBER)
         for drawing in (*DRAWINGS, _CLEAN)
     ]
-    title = "How many of an estimator's 48 published biases and MSEs agree under each reading"
+    title = (
+        "Readings of the paper's Table 2: how many of an estimator's 48 published biases and MSEs agree, by "
+        "how the outliers are drawn (down) and how far the algorithm runs from the true values (across)"
+    )
     notes = ["The right reading would give about 46. A bias near zero agrees under almost any reading."]
     if failed := sum(row.n_failed for rows in readings.values() for row in rows if row.parameter == "beta0"):
         notes.append(f"{failed:,} fits in all gave no estimate, and are left out.")
@@ -169,7 +172,7 @@ def _real_data(chapter: Chapter) -> None:
     title = f"Fits to the {len(real[1])} Martin Marietta returns with {_OUTLIERS} outliers added"
     sheet = PublishedTable.read("huber-regression-3").beside(title, sources)
     notes = [
-        f"{UNDECIDED} The paper's outliers are not ours.",
+        f"{UNDECIDED} marks values that cannot be compared, since the paper's outliers are not ours.",
         _MSE_NOTE,
         *status_notes(fits | {_AS_PRINTED: printed}),
     ]

@@ -16,8 +16,8 @@ from simbench.study.scenario.published import Published, PublishedRow
 UNDECIDED, PUBLISHED = "?", "published"
 RULE = (
     f"{AGREES} agrees with the published value within both Monte Carlo errors (95%) and its rounding; "
-    f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} our Monte Carlo error is too large to "
-    "tell. Our Monte Carlo standard errors are in parentheses."
+    f"{DIFFERS} does not, as 1 in 20 would by chance; {UNDECIDED} means that our Monte Carlo error is too "
+    "large to tell. Our Monte Carlo standard errors are in parentheses."
 )
 _SPREADS = ("mse", "rmse", "emp_se", "model_se", "mad")
 _MEANS = ("bias", "mean_estimate")

@@ -18,10 +18,14 @@ from simbench.report.sheet import (
 )
 from simbench.text import MISSING, printable
 
-_LINES_ON_A_PAGE, _CHARACTERS_ON_A_LINE, _LONGEST_LABEL, _NARROWEST_HEAD = 52, 126, 48, 12
+_LINES_ON_A_PAGE, _LONGEST_LABEL, _NARROWEST_HEAD = 52, 48, 14
+_MOST_KEPT_TOGETHER = 20  # lines
+# Widths are in digits, of which 17 cm hold this many at the tables' size.
+_LINE, _GAP = 113, 1.9
+_WIDTHS = dict.fromkeys(" .,:;'|ijl", 0.55) | dict.fromkeys("()[]frst", 0.78) | dict.fromkeys("-=✓✗mw", 1.55)
 _MATH = {letter: "o" if name == "omicron" else f"\\{name}" for name, letter in GREEK.items()}
 _MATH |= {letter: "\\" + _MATH[letter.lower()][1:].title() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
-_MATH |= {AT_BOUNDARY: r"\dagger", AGREES: r"\surd", DIFFERS: r"\times", "×": r"\times", "±": r"\pm"}
+_MATH |= {AT_BOUNDARY: r"\dagger", DIFFERS: r"\times", "×": r"\times", "±": r"\pm"}
 _MATH |= {"∞": r"\infty", "≤": r"\le", "≥": r"\ge", "−": "-", "ℓ": r"\ell", "√": r"\surd"}
 _MATH |= {"<": "<", ">": ">", "|": "|", "·": r"\cdot", "µ": r"\mu", HAS_FAILURES: r"\ddagger"}
 _SYMBOLS = {character: f"\\ensuremath{{{command}}}" for character, command in _MATH.items()}
@@ -30,6 +34,7 @@ _SYMBOLS |= {
     character: f"{{{character}}}" for character in "[]*`"
 }  # these would extend a command or ligature
 _SYMBOLS |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "''"}
+_SYMBOLS |= {AGREES: r"\checkmark{}", "′": r"\ensuremath{{}^\prime}"}
 _SYMBOLS |= {"…": r"\dots{}", "–": "--", "—": "---", "’": "'", "ß": r"\ss{}", "ı": r"\i{}"}
 _SYMBOLS |= {"ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}", "Æ": r"\AE{}"}
 _ACCENTS = dict(
@@ -98,45 +103,70 @@ def _line(cells: Iterable[str]) -> str:
 def _label(text: str) -> str:
     if re.fullmatch(r"[a-z]|-\d[\d.]*", text):
         return f"${text}$"
-    return escaped(shortened(text, _LONGEST_LABEL))
+    return escaped(re.sub(r"(?<=[( ])-(?=\d)", "−", shortened(text, _LONGEST_LABEL)))
 
 
-def _head_lines(sheet: Sheet) -> list[list[str]]:
-    """A head that is wider than its numbers is broken, so that it does not pull the columns apart."""
-    return [
-        textwrap.wrap(
-            shortened(head, _LONGEST_LABEL).replace(" = ", "\0=\0"),
-            max(width, _NARROWEST_HEAD),
-            break_long_words=False,
-        )
-        or [""]
-        for head, width in zip(sheet.heads, _entry_widths(sheet), strict=True)
-    ]
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(character, 1.45 if character.isupper() else 1) for character in text)
 
 
-def _entry_widths(sheet: Sheet) -> list[int]:
-    widths = [0] * len(sheet.heads)
-    for entries in sheet.aligned_entries():
-        widths = list(map(max, widths, map(len, entries)))
+def _entry_widths(sheet: Sheet) -> list[float]:
+    widths = []
+    for column in range(len(sheet.heads)):
+        wholes, decimals, remarks = set[str](), set[str](), set[str]()
+        for line in sheet.lines:
+            entry = line.entries[column]
+            wholes.add(entry.value.removesuffix(entry.decimals))
+            decimals.add(entry.decimals.replace("e", "·10") + entry.rank + "[]" * bool(entry.rank))
+            remarks.add(f"({entry.mcse.replace('e', '·10')}) " * bool(entry.mcse) + entry.marks)
+        widths.append(sum(max(map(_width, parts), default=0) for parts in (wholes, decimals, remarks)))
     return widths
 
 
-def _head(lines: list[str], prose: bool) -> str:
-    text = r"\\".join(_label(line.replace("\0", " ")) for line in lines)
-    text = f"\\shortstack{{{text}}}" if len(lines) > 1 else text
-    return text if prose else f"\\multicolumn{{3}}{{c}}{{{text}}}"
+def _broken(head: str, width: float) -> list[str]:
+    """A head that is wider than its numbers takes several lines, so as not to pull the columns apart."""
+    glued = shortened(head, _LONGEST_LABEL).replace(" = ", "\0=\0")
+    lines = textwrap.wrap(glued, max(round(width), _NARROWEST_HEAD), break_long_words=False)
+    return [line.replace("\0", " ") for line in lines] or [""]
+
+
+def _columns(sheet: Sheet) -> Iterator[tuple[str, str, str, float]]:
+    """Each column's specification and head, the indent that centres its numbers, and its width."""
+    for head, width in zip(sheet.heads, _entry_widths(sheet), strict=True):
+        lines = _broken(head, width)
+        spare, text = max(map(_width, lines)) - width, r"\\".join(map(_label, lines))
+        text = f"\\shortstack{{{text}}}" if len(lines) > 1 else text
+        indent = f"\\hspace*{{{spare / 4:.1f}em}}" if spare > 2 else ""
+        kind, text = ("l", text) if sheet.prose else ("r@{}l@{}l", f"\\multicolumn{{3}}{{c}}{{{text}}}")
+        yield kind, text, indent, width + max(spare, 0) + _GAP
+
+
+def _body(sheet: Sheet, indents: list[str]) -> Iterator[str]:
+    """A page ends between the groups of the first label if it can."""
+    groups: list[list[str]] = []
+    for labels, line in zip(sheet.sparse_labels(), sheet.lines, strict=True):
+        if labels[:1] != ("",) or not groups:
+            groups.append([])
+        entries = (
+            escaped(str(entry)) if sheet.prose else indent + _entry(entry)
+            for entry, indent in zip(line.entries, indents, strict=True)
+        )
+        groups[-1].append(_line([*map(_label, labels), *entries]))
+    for count, (*lines, last) in enumerate(groups):
+        yield from [r"\addlinespace[2pt]"] * (count > 0 and len(sheet.label_heads) > 1)
+        kept = len(sheet.lines) > _LINES_ON_A_PAGE and len(lines) < _MOST_KEPT_TOGETHER
+        yield from (*(line + "*" * kept for line in lines), last)
 
 
 def _environment(sheet: Sheet, caption: str) -> Iterator[str]:
-    columns = "l" * len(sheet.label_heads) + ("l" if sheet.prose else "r@{}l@{}l") * len(sheet.heads)
-    heads = [*map(_label, sheet.label_heads), *(_head(lines, sheet.prose) for lines in _head_lines(sheet))]
-    head = [r"\toprule", _line(heads), r"\midrule"]
-    body: list[str] = []
-    for labels, line in zip(sheet.sparse_labels(), sheet.lines, strict=True):
-        if body and len(labels) > 1 and labels[0]:
-            body.append(r"\addlinespace[2pt]")
-        entries = map(escaped, map(str, line.entries)) if sheet.prose else map(_entry, line.entries)
-        body.append(_line([*map(_label, labels), *entries]))
+    own = list(_columns(sheet))
+    columns = "l" * len(sheet.label_heads) + "".join(kind for kind, *_ in own)
+    head = [
+        r"\toprule",
+        _line([*map(_label, sheet.label_heads), *(text for _, text, *_ in own)]),
+        r"\midrule",
+    ]
+    body = _body(sheet, [indent for *_, indent, _ in own])
     size = r"\footnotesize\setlength{\tabcolsep}{4pt}"
     footnote = [r"\par\smallskip\noindent\parbox{\linewidth}{" + " ".join(map(escaped, sheet.notes)) + "}"]
     if len(sheet.lines) <= _LINES_ON_A_PAGE:
@@ -154,9 +184,8 @@ def as_latex(sheet: Sheet, label: str = "") -> str:
     """A table too wide for the page continues in another; one too long is a longtable."""
     sheet = sheet.typeset()
     labels = zip(sheet.label_heads, *(line.labels for line in sheet.lines), strict=True)
-    room = _CHARACTERS_ON_A_LINE - sum(min(max(map(len, column)), _LONGEST_LABEL) + 2 for column in labels)
-    heads = [max(map(len, lines)) for lines in _head_lines(sheet)]
-    widths = [width + 2 for width in map(max, _entry_widths(sheet), heads)]
+    room = _LINE - sum(max(_width(shortened(t, _LONGEST_LABEL)) for t in set(own)) + _GAP for own in labels)
+    widths = [width for *_, width in _columns(sheet)]
     lines = [r"% Needs \usepackage{booktabs,longtable}. A longtable's columns line up after a second run."]
     for count, (start, stop) in enumerate(column_blocks(widths, room)):
         words = f"{sheet.title} (continued)" if count else sheet.caption or sheet.title
@@ -164,12 +193,14 @@ def as_latex(sheet: Sheet, label: str = "") -> str:
         caption += f"\\label{{{label}{f':{count + 1}' if count else ''}}}" if label else ""
         lines += [r"\clearpage"] if count and count % 8 == 0 else []  # LaTeX holds few waiting floats
         lines += _environment(sheet.columns(start, stop), caption)
+    if any(_SYMBOLS[AGREES] in line for line in lines):
+        lines.insert(1, r"\providecommand{\checkmark}{\ensuremath{\surd}}% amssymb has a better one")
     return "\n".join(lines) + "\n"
 
 
 def document(stems: Iterable[str]) -> str:
     """Compiles the named tables of its own folder."""
     preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
-    preamble += [r"\usepackage{booktabs,longtable}", r"\begin{document}"]
+    preamble += [r"\usepackage{amssymb,booktabs,longtable}", r"\begin{document}"]
     inputs = [f"\\input{{{stem}.tex}}\\clearpage" for stem in stems] or ["No results are stored yet."]
     return "\n".join([*preamble, *inputs, r"\end{document}"]) + "\n"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from simbench.report.labels import typeset
@@ -134,9 +134,9 @@ def shortened(text: str, limit: int) -> str:
     return text if len(text) <= limit else f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
 
 
-def column_blocks(widths: list[int], room: int) -> Iterator[tuple[int, int]]:
+def column_blocks(widths: Sequence[float], room: float) -> Iterator[tuple[int, int]]:
     """Runs of columns that fit in `room`; at least one column each."""
-    start = used = 0
+    start, used = 0, 0.0
     for position, width in enumerate(widths):
         if position > start and used + width > room:
             yield start, position

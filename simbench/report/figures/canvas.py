@@ -42,12 +42,16 @@ def panels(titles: Sequence[str], heading: str = "", columns: int = 3, height: f
     for position, title in enumerate(titles):
         axes = figure.add_subplot(grid[divmod(position, columns)])
         axes.set_title(
-            textwrap.fill(shortened(typeset(title), 60), 32), y=1
+            _wrapped(shortened(typeset(title), 60), 32), y=1
         )  # a stated height spares Matplotlib a slow search
         axes.locator_params(nbins=5)
     if heading:
-        figure.suptitle(textwrap.fill(shortened(typeset(heading), 160), 42 if narrow else 90))
+        figure.suptitle(_wrapped(shortened(typeset(heading), 160), 42 if narrow else 90))
     return figure
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text.replace(" = ", "\0=\0"), width).replace("\0", " ")
 
 
 def label_axes(figure: Figure, x: str, y: str) -> None:
@@ -157,6 +161,7 @@ def scale_values(figure: Figure, by_panel: Iterable[list[Row]], measure: str, le
     for axes, ok in zip(figure.axes, positive, strict=False):
         if (hoped := ideal(measure, level)) is not None:
             axes.axhline(hoped, color="black", linewidth=0.6, zorder=1)
+            axes.autoscale(axis="y")  # which leaves a margin beyond that line too
         elif wide and ok:
             axes.set_yscale("log")
             plain_log_ticks(axes.yaxis)

@@ -49,7 +49,7 @@ def draw_curves(
     for key, look in looks.items():
         look |= {"linestyle": "none"} if x == ("estimator",) else {}
         look |= {} if marked and key in dodged else {"marker": ""}
-    step = min(_DODGE, 0.55 * _PANEL / len(levels) / len(dodged)) * marked
+    step = min(_DODGE, min(4 * _DODGE, 0.55 * _PANEL / len(levels)) / len(dodged)) * marked
     bounded = False
     for axes, own in zip(figure.axes, by_panel.values(), strict=True):
         positions, bounds = canvas.place_levels(axes, levels, labels), []

@@ -57,6 +57,7 @@ def _draw_intervals(axes: Axes, store: Store, row: Row) -> bool:
         )  # a few huge ones would hide the rest
         axes.set_xlim(truth - span, truth + span)
     low, high = (np.clip(end, truth - 2 * span, truth + 2 * span) for end in (low, high))
+    low, high = low - span / 200, high + span / 200  # or an interval of one point would not show
     for chosen, colour in ((covers, COLOURS[5]), (~covers, COLOURS[1])):
         # One broken line draws far faster than a line for each interval.
         ends = np.column_stack([low[chosen], high[chosen], np.full(chosen.sum(), np.nan)]).ravel()

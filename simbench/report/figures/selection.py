@@ -50,7 +50,8 @@ class Selection:
         chosen = tuple(key for key in layout.across if key in self._varying)
         self.x = chosen if chosen and layout.across_is_chosen else self._usual_axis()
         self.others = tuple(key for key in self._varying if key not in self.x)
-        self.measures = [name for name in layout.measures if self._having(name, self.rows)]
+        tabled = () if layout.measures_are_chosen else ("miss_below", "miss_above")  # the zip plot shows them
+        self.measures = [m for m in layout.measures if m not in tabled and self._having(m, self.rows)]
         self._share = max(1, _MOST_OF_A_KIND // max(1, len(self.measures)))
 
     def figures(self) -> Iterator[Drawn]:
@@ -73,11 +74,13 @@ class Selection:
         yield from self._zip_plot()
 
     def _usual_axis(self) -> Dimensions:
-        """A key with too many levels for a line each; else n; else the last key."""
+        """n or the last key, unless another has more levels and they are many, or this one has only two."""
         counts = {factor: len(grouped(self.rows, factor)) for factor in self.layout.factors}
-        if counts.get(("n",), 0) <= _MANY_LEVELS < max(counts.values(), default=0):
-            return max(counts, key=counts.__getitem__)
-        return ("n",) if ("n",) in counts else (self.layout.factors or [()])[-1]
+        if not counts:
+            return ()
+        usual, longest = ("n",) if ("n",) in counts else [*counts][-1], max(counts, key=counts.__getitem__)
+        outdone = counts[usual] <= _MANY_LEVELS < counts[longest] or counts[usual] == 2 < counts[longest]
+        return longest if outdone else usual
 
     def _first(self, rows: list[Row], dimension: str, limit: int, what: str) -> list[Row]:
         levels = list(grouped(rows, (dimension,)))
@@ -153,15 +156,15 @@ class Selection:
             if all(x[0] in row.swept and row.swept[x[0]] is None for row in own):
                 continue
             where, at = self._where(apart, levels)
-            heading = where if panel == _PARAMETER else self.labels.name(own[0].parameter)
-            title = f"{typeset(self.labels.measure(measure))} against {typeset(name_of(x, self.labels))}"
+            of = f" for {typeset(self.labels.name(own[0].parameter))}" * (panel != _PARAMETER)
+            title = f"{typeset(self.labels.measure(measure))}{of} against {typeset(name_of(x, self.labels))}"
             caption = f"{title}{at}, with 95% Monte Carlo intervals."
             caption += " Points are set slightly apart to keep their bars clear." * (
                 len(grouped(own, series)) > 1
             )
             caption += " Some cells include fits at a boundary." * any(row.n_boundary for row in own)
             look = {"panel": panel, "labels": self.labels, "level": self.layout.level}
-            draw = partial(draw_curves, own, measure, x, series, heading, **look)
+            draw = partial(draw_curves, own, measure, x, series, where, **look)
             yield Planned(f"{measure} vs {name_of(x)} {where}", draw, caption)
 
     def _heat_maps(self, measure: str) -> Iterator[Planned]:
@@ -171,9 +174,9 @@ class Selection:
         by = f"by {typeset(name_of(y, labels))} and {typeset(name_of(x, labels))}."
         look = {"labels": labels, "level": self.layout.level}
         if len(parameters := grouped(rows, _PARAMETER)) == 1 < len(grouped(rows, _ESTIMATOR)):
-            title = f"{what}: {typeset(labels.name(*next(iter(parameters))))}"
+            title = f"{what} for {typeset(labels.name(*next(iter(parameters))))}"
             draw = partial(draw_heat_map, rows, measure, x, y, title, panel=_ESTIMATOR, **look)
-            yield Planned(f"heatmap {measure}", draw, f"{what} {by} {heat_map_key(rows, measure)}".strip())
+            yield Planned(f"heatmap {measure}", draw, f"{title} {by} {heat_map_key(rows, measure)}".strip())
             return
         rows = self._first(rows, "estimator", min(self._share, 3), "Heat maps")
         for (estimator,), own in grouped(rows, _ESTIMATOR).items():
@@ -215,7 +218,8 @@ class Selection:
             )
 
     def _pair(self) -> Iterator[Planned]:
-        """The first estimator and the next that is not one of its own levels, in the first cell."""
+        """The first estimator and the next that is not one of its own levels, in the cell where they differ
+        most."""
         usable = [row for row in self.rows if row.usable]
         stems = {row.estimator: row.stem or row.estimator for row in usable}
         if len(stems) < 2:
@@ -224,7 +228,8 @@ class Selection:
         second = next((name for name in rest if stems[name] != stems[first]), rest[-1])
         own = grouped((row for row in usable if row.estimator in (first, second)), ("cell", "parameter"))
         pairs = [(rows[0], rows[1]) for rows in own.values() if len(rows) == 2]
-        pairs = [pair for pair in pairs if pair[0].cell == pairs[0][0].cell]
+        cell = max(pairs, key=_contrast)[0].cell if pairs else None
+        pairs = [pair for pair in pairs if pair[0].cell == cell]
         if pairs and (quantity := telling_quantity(self.store, pairs)):
             where, at = self._where(self._varying, pairs[0][0].at(self._varying))
             names = " and ".join(typeset(self.labels.level("estimator", name)) for name in (first, second))
@@ -258,6 +263,11 @@ class Selection:
             caption += f" The first {MOST_INTERVALS:,} are drawn; the coverage is that of all."
         draw = partial(draw_zip, self.store, own[:_MOST_PANELS], where, self.labels)
         yield Planned(f"zip coverage {where}", draw, caption)
+
+
+def _contrast(pair: tuple[Row, Row]) -> float:
+    values = ([row.measured(name)[0] for row in pair] for name in ("mse", "interval_length", "power"))
+    return sum(abs(a - b) / (a + b) for a, b in values if 0 < a + b < math.inf)
 
 
 def _evenly(items: list, limit: int) -> list:

@@ -60,6 +60,8 @@ def draw_heat_map(
             plain_log_ticks(bar.ax.yaxis)
         else:
             bar.locator = MaxNLocator(4, steps=[1, 2, 5, 10])
+        if measure in SHARES:
+            bar.ax.set_ylim(*np.clip(bar.ax.get_ylim(), 0, 1))
         bar.ax.tick_params(labelsize=7, length=2)
         canvas.mark_levels(axes, range(len(across)), list(across), labels)
         step = math.ceil(len(down) / _MOST_Y_TICKS)

@@ -70,8 +70,11 @@ class CellRanks:
 
 
 def chosen_criteria(layout: Layout) -> list[str]:
-    usual = ("mae",) if "mse" in layout.measures and not layout.measures_are_chosen else ()
-    return [name for name in CRITERIA if name in layout.measures + usual]
+    """Length counts only on request, since an interval that seldom covers would gain by being short."""
+    names = set(layout.measures)
+    if not layout.measures_are_chosen:
+        names = names - {"interval_length"} | ({"mae"} if "mse" in names else set())
+    return [name for name in CRITERIA if name in names]
 
 
 def _has(row: Row, criterion: str) -> bool:

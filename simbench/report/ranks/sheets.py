@@ -46,8 +46,7 @@ def ranking(store: Store, rows: list[Row], layout: Layout) -> Ranking:
     if not 2 <= len(estimators) <= MOST_ESTIMATORS:
         need = f"2 to {MOST_ESTIMATORS} estimators of one parameter with a true value"
         return Ranking(remarks=[f"Ranks need {need}, and one of the measures {', '.join(CRITERIA)}."])
-    keys = tuple(key for factor in layout.factors for key in factor)
-    keys = tuple(sorted(keys, key=lambda key: key == "n"))
+    keys = tuple(key for factor in sorted(layout.factors, key=lambda own: own == ("n",)) for key in factor)
     cells = grouped((row for row in rows if row.estimator in estimators), keys)
     order = [
         {level: i for i, level in enumerate(dict.fromkeys(column))} for column in zip(*cells, strict=True)
