@@ -3,6 +3,7 @@ import html
 import json
 import math
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -174,3 +175,18 @@ def test_bad_input_is_refused_before_any_work(tmp_path):
         with pytest.raises(InputError, match=message):
             reproduce(*arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_gallery_shows_every_table_and_figures_that_exist(folder):
+    root = Path(__file__).parents[2]
+    gallery = runpy.run_path(root / "scripts/gallery.py")
+    tracked = (root / "results/README.md").read_text(encoding="utf-8")
+    for name, stems in gallery["FIGURES"].items():
+        assert all((folder / name / f"figures/{stem}.png").exists() for stem in stems)
+
+    def without_numbers(text):  # a count on the edge of agreeing may differ by machine
+        return re.sub(r"[\d.\s]+", "", text)
+
+    assert without_numbers(tracked) == without_numbers("".join(gallery["blocks"](folder)))
+    images = [root / "results" / path for path in re.findall(r"\((gallery/.*)\)", tracked)]
+    assert len(images) >= 2 * len(PAPERS) and sum(path.stat().st_size for path in images) < 3e6

@@ -37,9 +37,9 @@ def run(tmp_path):
 def row():
     """Makes a summary row with the given measures, each a value and its MCSE."""
 
-    def row(n_ok=1000, n_boundary=0, n_failed=0, keys=None, **measured):
+    def row(n_ok=1000, n_boundary=0, n_failed=0, keys=None, parameter="mu", **measured):
         numbers = np.array([measured.get(name, (np.nan, np.nan)) for name in MEASURES])
-        return Row(str(keys), keys or {}, "ML", "mu", 1.0, n_ok, n_boundary, n_failed, numbers, np.nan)
+        return Row(str(keys), keys or {}, "ML", parameter, 1.0, n_ok, n_boundary, n_failed, numbers, np.nan)
 
     return row
 
@@ -47,4 +47,4 @@ def row():
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of the tables alone: drawing is most of a report's time."""
-    monkeypatch.setattr("simbench.report.figures.selection.Selection.figures", lambda self: iter(()))
+    monkeypatch.setattr("simbench.report.figures.selection.Selection.plans", lambda self: iter(()))

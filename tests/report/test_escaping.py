@@ -18,7 +18,7 @@ NAMES = [
     "../../up",
     "_a|b*[c]",
     "[5pt] 50% & #1 ~^",
-    "γ Doğru 漢",
+    "γ Doğru 漢 σ̂₁²₂ x²² ₁",
 ]
 
 
@@ -93,7 +93,10 @@ def test_latex_compiles_with_any_names_at_any_size(tmp_path):
     output, everything = Output(tmp_path), "".join(map(chr, range(0x400)))
     labels = NAMES + [everything[start : start + 16] for start in range(0, len(everything), 16)]
     for count in (5, len(labels)):
-        lines = [Line((label,), [Entry("-1.2e-09", "3e-10", "†✓")] * len(NAMES)) for label in labels[:count]]
+        lines = [
+            Line((label,), [Entry("-1.2e-09", "3e-10", "†‡✓", "1.5")] * len(NAMES))
+            for label in labels[:count]
+        ]
         output.table("t", Sheet(" ".join(NAMES), ("*",), NAMES, lines, NAMES))
     output.write_latex_document()
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all-tables.tex"]

@@ -1,3 +1,4 @@
+import errno
 import math
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ import numpy as np
 import pyarrow.csv
 import pytest
 import typer
+from filelock import FileLock
 from typer.testing import CliRunner
 
 import simbench
@@ -74,7 +76,7 @@ def test_curves_show_the_summary_and_the_bound(tmp_path):
         "estimators": [{"name": "ML", "model": "normal"}],
     }
     study = simbench.run(scenario, tmp_path, 1, report=False, progress=False)
-    curve, bound = next(selection(study, measures="mse").figures()).figure.axes[0].lines
+    curve, _, bound = next(selection(study, measures="mse").figures()).figure.axes[0].lines
     mse = {row["n"]: row["mse"] for row in study.summary().to_pylist() if row["parameter"] == "mu"}
     assert curve.get_xydata().tolist() == [[10, mse[10]], [40, mse[40]]]
     assert bound.get_ydata() == pytest.approx([4 / 10, 4 / 40])
@@ -130,8 +132,9 @@ AWKWARD = {
 @pytest.mark.parametrize("changes", AWKWARD.values(), ids=AWKWARD)
 def test_awkward_studies_get_tables_and_figures(run, changes):
     study = run(**changes)
-    assert "Failed" in study.table()
-    assert "Failed" in study.report().read_text()
+    failed = any(study.summary()["n_failed"].to_pylist())
+    assert ("Failed" in study.table()) == failed
+    assert ("Failed" in study.report().read_text()) == failed
     assert "distributions" in kinds(study)
 
 
@@ -147,3 +150,13 @@ def test_an_empty_study_says_so(run):
     assert "No results" in study.table()
     assert "No results" in study.report().read_text()
     assert study.summary().num_rows == 0
+
+
+def test_a_file_system_without_locks_is_explained(run, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    study = run()
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    with pytest.raises(simbench.InputError, match="has no file locks"):
+        study.report()

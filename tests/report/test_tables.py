@@ -1,14 +1,17 @@
 import csv
 import math
+import re
 import subprocess
 import sys
 
 import pytest
 
 import simbench
+from simbench.report.latex import as_latex
 from simbench.report.layout import Layout
 from simbench.report.sheet import rounded
 from simbench.report.tables import result_sheets
+from simbench.report.terminal import results_text
 
 
 @pytest.mark.parametrize(
@@ -42,6 +45,16 @@ def test_a_cell_with_fits_at_a_bound_is_flagged_and_gets_medians(row):
         "Boundary": ["7", "0"],
         "Failed": ["3", "0"],
     }
+    assert any(note.startswith("† Includes fits with status boundary") for note in sheet.notes)
+
+
+def test_decimal_points_line_up(row):
+    rows = [row(bias=(-12.3456, 0.004), mse=(1234.5, 0.2), mae=(0.5, 0.00001))]
+    layout = Layout(("bias", "mse", "mae"), ("parameter",), ("estimator",), (), [], False, ())
+    body = results_text(rows, layout, []).splitlines()[3:6]
+    assert len({line.index(".") for line in body}) == len({line.index("(") for line in body}) == 1
+    tex = as_latex(next(result_sheets(rows, layout)))
+    assert "r@{}l" in tex and "$-12$&$.346$&" in tex and "$1234$&$.50$&" in tex
 
 
 def test_the_default_table_has_the_summarys_values_with_n_across(run):
@@ -51,14 +64,14 @@ def test_the_default_table_has_the_summarys_values_with_n_across(run):
     expected = [str(rounded(row["bias"], row["bias_mcse"])) for row in study.summary().to_pylist()]
     assert " ".join(lines[3].split()) == " ".join(["mu Bias", *expected])
     assert study.table() in repr(study)
-    assert expected[0].split()[0] in study._repr_html_()
+    assert expected[0].split()[0].lstrip("-") in re.sub("<[^>]*>", "", study._repr_html_())
 
 
 def test_the_user_picks_measures_and_directions(run):
     study = run(estimators=[{"name": "a"}, {"name": "b"}])
     lines = study.table("coverage,rmse", down=["n"], across="estimator").splitlines()
     assert lines[1].split() == ["n", "measure", "a", "b"]
-    assert [line[4:12].strip() for line in lines[3:7]] == ["Coverage", "RMSE", "Boundary", "Failed"]
+    assert [line[4:12].strip() for line in lines[3:7]] == ["Coverage", "RMSE"] * 2
 
 
 @pytest.mark.parametrize(
