@@ -36,14 +36,15 @@ FIGURES = {
     },
     "gamma-order": {
         "figure-1": "The cdf of the γ-order normal distribution, over x and the order.",
-        "scale-estimate": "Simulated estimates of the scale, and the gamma laws that the paper gives for them.",
+        "scale-estimate": "Simulated estimates of the scale, and the paper's gamma laws for them.",
     },
 }
 INTRODUCTION = """# Five papers, reproduced
 
-`simbench reproduce` computes every table and figure of five papers, and sets the published values beside ours.
-This page shows what became of those values, and the main figures. [Departures from the papers](../docs/departures.md)
-gives the evidence for each difference, and `python scripts/gallery.py` writes this page again.
+`simbench reproduce` computes every table and figure of five papers, and sets the published values beside
+ours. This page shows what became of those values, and the main figures.
+[Departures from the papers](../docs/departures.md) gives the evidence for each difference, and
+`python scripts/gallery.py` writes this page again.
 
 Your own studies go into this folder too. Git ignores them."""
 

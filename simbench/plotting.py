@@ -1,7 +1,9 @@
 """The one figure style. Without pyplot, figures need no display and leave no global state."""
 
 import math
+import os
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -23,6 +25,8 @@ DASHES = ("-", "--", "-.", ":") * 2
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0  # inches
 _FONT = "DejaVu Sans"  # comes with Matplotlib
+_BRIEF = "simbench-"
+_COMMON = "".join(map(chr, [*range(32, 127), *range(ord("α"), ord("ω") + 1)])) + "₀₁₂₃₄₅₆₇₈₉²é−∞≤…·"
 _BEYOND_THE_FONT = "汉漢あ한"  # simplified and traditional Chinese, Japanese and Korean
 
 _STYLE: dict[Any, Any] = {
@@ -56,10 +60,45 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def style() -> Iterator[None]:
-    """Draw and save inside this; it also works as a decorator, `@style()`."""
-    with matplotlib.rc_context(_STYLE | {"font.family": [_FONT, *_fallback_fonts()]}):
+def style(brief: bool = False) -> Iterator[None]:
+    """Draw and save inside this; it also works as a decorator, `@style()`.
+
+    `brief` is for figures that are saved in this process and then dropped. It holds in nested uses too.
+    """
+    first = _brief_font() if brief or matplotlib.rcParams["font.family"][0].startswith(_BRIEF) else []
+    with matplotlib.rc_context(_STYLE | {"font.family": [*first, _FONT, *_fallback_fonts()]}):
         yield
+
+
+@cache
+def _brief_font() -> list[str]:
+    """Our font's common glyphs, kept in Matplotlib's cache. A PDF embeds these far faster than the whole."""
+    name = f"{_BRIEF}{zlib.crc32(f'{_COMMON}{matplotlib.__version__}'.encode()):08x}"
+    path = Path(matplotlib.get_cachedir()) / f"{name}.ttf"
+    try:
+        if not path.exists():
+            _write_brief_font(path)
+        FT2Font(str(path))
+    except (OSError, RuntimeError):
+        return []
+    font_manager.fontManager.ttflist.append(
+        font_manager.FontEntry(fname=str(path), name=name, weight=400, size="scalable")
+    )
+    return [name]
+
+
+def _write_brief_font(path: Path) -> None:
+    from fontTools import subset
+
+    options = subset.Options(legacy_kern=True, notdef_outline=True)
+    options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
+    whole = Path(matplotlib.get_data_path()) / "fonts/ttf/DejaVuSans.ttf"
+    subsetter, unfinished = subset.Subsetter(options), path.with_suffix(f".{os.getpid()}")
+    subsetter.populate(text=_COMMON)
+    with subset.load_font(str(whole), options) as font:
+        subsetter.subset(font)
+        font.save(unfinished)
+    unfinished.replace(path)
 
 
 @cache

@@ -69,7 +69,7 @@ def _write_paper(paper: Paper, folder: Path) -> str:
     from simbench.papers.chapter import Chapter
     from simbench.plotting import style
 
-    with replacing(folder, paper.name) as output, style():
+    with replacing(folder, paper.name) as output, style(brief=True):
         chapter = Chapter(output)
         import_module(paper.module).write(chapter)
         chapter.section("Reproducibility")

@@ -7,11 +7,12 @@ from pathlib import Path
 from simbench.errors import InputError
 from simbench.report import record
 from simbench.report.comparison import Tally, comparison_sheets, covered, tally
+from simbench.report.figures.rendering import render_all
 from simbench.report.figures.selection import Selection
 from simbench.report.files import Output, replacing
 from simbench.report.formats import csv_text
 from simbench.report.layout import Layout, grouped
-from simbench.report.page import Block, Page, Section, saved_figure, table, text
+from simbench.report.page import Block, Page, Section, saved_rendering, table, text
 from simbench.report.ranks.sheets import ranking
 from simbench.report.sheet import Sheet
 from simbench.report.summary import Row, column_names, option_types
@@ -93,7 +94,11 @@ def _comparison(
 
 def _figures(output: Output, store: Store, rows: list[Row], layout: Layout) -> list[Block]:
     selection = Selection(store, rows, layout)
-    blocks = [saved_figure(output, each.name, each.figure, each.caption) for each in selection.figures()]
+    plans = list(selection.plans())
+    blocks = [
+        saved_rendering(output, plan.name, files, inches, plan.caption)
+        for plan, (files, inches) in zip(plans, render_all([plan.draw for plan in plans]), strict=True)
+    ]
     if blocks and selection.left_out:
         blocks.insert(0, text(" ".join([*selection.left_out, "summary.csv has every result."])))
     return blocks

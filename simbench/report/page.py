@@ -61,11 +61,17 @@ def table(sheet: Sheet, path: str = "", most_entries: int = _MOST_ENTRIES) -> Bl
 def saved_figure(output: "Output", name: str, figure: "Figure", caption: str) -> Block:
     from simbench.plotting import rendered
 
-    stem, files = output.stem("figures", name), rendered(figure)
+    return saved_rendering(output, name, rendered(figure), figure.get_figwidth(), caption)
+
+
+def saved_rendering(
+    output: "Output", name: str, files: dict[str, bytes], inches: float, caption: str
+) -> Block:
+    stem = output.stem("figures", name)
     for ending, content in files.items():
         output.write(f"{stem}.{ending}", content)
     image = base64.b64encode(files["png"]).decode()
-    return Block("figure", caption, image=image, inches=figure.get_figwidth(), path=stem)
+    return Block("figure", caption, image=image, inches=inches, path=stem)
 
 
 def fragment(blocks: list[Block]) -> str:

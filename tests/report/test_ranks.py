@@ -118,7 +118,7 @@ def test_failing_on_the_hard_samples_gains_nothing(run):
     estimators = [
         {"name": "mean"},
         {"name": "picky", "model": giving_up(0.4)},
-        {"name": "worse", "model": giving_up(0.1)},
+        {"name": "worse", "model": giving_up(0.17)},
     ]
     study = run(estimators=estimators, replicates=300, sweep={"n": [10]})
     honest, picky, worse = study.summary().to_pylist()

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,6 +14,7 @@ from matplotlib.lines import Line2D
 from simbench.arrays import Floats
 from simbench.inference.measures import nominal_size
 from simbench.plotting import COLUMN_WIDTH, PAGE_WIDTH, new_figure, plain_log_ticks
+from simbench.report.figures.margins import SLANT, PanelLayout, text_width
 from simbench.report.labels import PLAIN, Labels, joined, typeset
 from simbench.report.layout import Dimensions, Levels
 from simbench.report.sheet import shortened
@@ -38,12 +40,12 @@ def panels(titles: Sequence[str], heading: str = "", columns: int = 3, height: f
     columns = 2 if len(titles) == 4 and columns == 3 else min(columns, len(titles))
     rows, narrow = math.ceil(len(titles) / columns), len(titles) == 1
     figure = new_figure(COLUMN_WIDTH if narrow else PAGE_WIDTH, height * rows + (1.1 if rows == 1 else 0.7))
+    figure.set_layout_engine(PanelLayout(columns))
     grid = figure.add_gridspec(rows, columns)
     for position, title in enumerate(titles):
         axes = figure.add_subplot(grid[divmod(position, columns)])
-        axes.set_title(
-            _wrapped(shortened(typeset(title), 60), 32), y=1
-        )  # a stated height spares Matplotlib a slow search
+        # A stated height spares Matplotlib a slow search.
+        axes.set_title(_wrapped(shortened(typeset(title), 60), 26 if columns == 3 else 36), y=1)
         axes.locator_params(nbins=5)
     if heading:
         figure.suptitle(_wrapped(shortened(typeset(heading), 160), 42 if narrow else 90))
@@ -69,11 +71,16 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """Labels are passed outright, because Matplotlib drops gathered ones that start with an underscore."""
     if entries:
         labels = [shortened(label, 44) for _, label in entries]
-        columns = max(1, int(figure.get_figwidth() * 15.5 / (max(map(len, labels)) + 8)))
+        widths = [text_width(label) + 39 for label in labels]  # with the handle and the gaps
+        room = 72 * figure.get_figwidth()
+        columns = len(labels) if sum(widths) < room else max(1, int(room / max(widths)))
         rows = math.ceil(len(labels) / columns)
         figure.set_figheight(figure.get_figheight() + 0.17 * (rows - 1))
         handles = [handle for handle, _ in entries]
-        figure.legend(handles, labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
+        place: Any = "outside lower center"
+        if isinstance(engine := figure.get_layout_engine(), PanelLayout):
+            engine.legend_lines, place = rows, "lower center"
+        figure.legend(handles, labels, loc=place, ncols=math.ceil(len(labels) / rows), borderaxespad=0.2)
 
 
 def boundary_entry() -> tuple[Artist, str]:
@@ -130,7 +137,7 @@ def mark_levels(
     axes.set_xticks(positions[::step], texts)
     if sum(len(text) + 1 for text in texts) > 26:
         for label in axes.get_xticklabels():
-            label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
+            label.set(rotation=SLANT, horizontalalignment="right", rotation_mode="anchor")
 
 
 def place_levels(axes: Axes, levels: list[Levels], labels: Labels = PLAIN) -> dict[Levels, float]:

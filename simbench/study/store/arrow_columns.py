@@ -17,6 +17,16 @@ def plain_column(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Ar
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
 
 
+def column_values(column: pa.Array, dtype: Any = np.float64) -> np.ndarray:
+    """With NaN for null. `to_numpy` would import pandas too."""
+    validity, data = column.buffers()
+    own = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(data, dtype, own.stop)[own]
+    if not column.null_count:
+        return values
+    return np.where(np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[own], values, np.nan)
+
+
 def number_column(values: np.ndarray) -> pa.Array:
     return plain_column(values, np.isnan(values))
 

@@ -18,6 +18,7 @@ from simbench.study.compute.outcome import OPTIONAL
 from simbench.study.scenario.definition import DEFAULT_LEVEL, Scenario, describe
 from simbench.study.scenario.result_columns import column_name
 from simbench.study.store import parquet_files
+from simbench.study.store.arrow_columns import column_values
 from simbench.study.store.manifest import Manifest, require_readable
 from simbench.study.store.parquet_files import GROUP_ROWS, DamagedPart, Footer, Segment
 from simbench.study.store.ranges import Range, merge, subtract
@@ -243,7 +244,9 @@ class Store:
             with pq.ParquetFile(path, read_dictionary=["status"]) as file:
                 table = file.read_row_group(group, columns=stored, use_threads=False)
             self._groups[key] = {
-                name: _status_codes(table[own]) if name == "status" else table[own].to_numpy()
+                name: _status_codes(table[own])
+                if name == "status"
+                else column_values(table[own].combine_chunks())
                 for name, own in zip(names, stored, strict=True)
             }
             self._cached_bytes += sum(array.nbytes for array in self._groups[key].values())
@@ -309,7 +312,7 @@ class Store:
 def _status_codes(column: pa.ChunkedArray) -> np.ndarray:
     words = column.combine_chunks()
     codes = np.array([status.NAMES.index(word) for word in words.dictionary.to_pylist()], np.int8)
-    return codes[words.indices.to_numpy()]
+    return codes[column_values(words.indices, np.int32)]
 
 
 class _Recipes:

@@ -1,0 +1,76 @@
+"""Draws a report's figures into files' contents, on several cores where that is safe."""
+
+import gc
+import multiprocessing
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+
+from joblib import cpu_count
+from matplotlib.figure import Figure
+
+from simbench.plotting import rendered, style
+
+Rendered = tuple[dict[str, bytes], float]  # the files by their endings, and the width in inches
+Draws = Sequence[Callable[[], Figure]]
+_MOST_PROCESSES = 4
+
+
+def render_all(draws: Draws) -> list[Rendered]:
+    """Forked helpers each take a share. What one does not deliver is drawn here, where an error then
+    shows."""
+    count, helpers, done = _processes(len(draws)), [], dict[int, Rendered]()
+    with style(brief=True):  # which finds the fonts once for all
+        try:
+            for share in range(count - 1):
+                context = multiprocessing.get_context("fork")
+                receiver, sender = context.Pipe(duplex=False)
+                helper = context.Process(target=_help, args=(draws[share::count], sender), daemon=True)
+                with sender, suppress(OSError), warnings.catch_warnings():
+                    warnings.filterwarnings(
+                        "ignore", ".*multi-threaded", DeprecationWarning
+                    )  # Arrow's and BLAS's
+                    helper.start()
+                    helpers.append((share, helper, receiver))
+            done |= {position: _render(draws[position]) for position in range(count - 1, len(draws), count)}
+            for share, _, receiver in helpers:
+                with suppress(EOFError, OSError):
+                    done |= zip(range(share, len(draws), count), receiver.recv(), strict=True)
+        finally:
+            for _, helper, receiver in helpers:
+                helper.kill()
+                helper.join()
+                receiver.close()
+        return [done.get(position) or _render(draw) for position, draw in enumerate(draws)]
+
+
+def _processes(figures: int) -> int:
+    """A fork copies the locks that other Python threads hold, and macOS's libraries do not survive one."""
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    return max(1, min(cpu_count(), figures // 2, _MOST_PROCESSES)) if alone and sys.platform == "linux" else 1
+
+
+def _help(draws: Draws, sender: Connection) -> None:
+    with suppress(Exception, KeyboardInterrupt):
+        sender.send([_render(draw) for draw in draws])
+
+
+def _render(draw: Callable[[], Figure]) -> Rendered:
+    with _collecting_later():
+        figure = draw()
+        return rendered(figure), figure.get_figwidth()
+
+
+@contextmanager
+def _collecting_later() -> Iterator[None]:
+    """A figure is so many small objects that the collector would take a sixth of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
