@@ -67,7 +67,21 @@ class Spelled(NamedTuple):
 def _read(text: str, what: str, others: Sequence[str]) -> Any:
     """A dot stands for every column that has no other use."""
     with _explained(f"The {what} formula {text!r} cannot be read"):
-        return Formula(text, _context={"__formulaic_variables_available__": list(others)})
+        return Formula(_told_apart(text), _context={"__formulaic_variables_available__": list(others)})
+
+
+def _told_apart(text: str) -> str:
+    """Formulaic would give center(`a b`) and center(`a-b`) one centre, unless an I() makes them differ."""
+    if not re.search(r"\([^)]*`", text):
+        return text
+    alike: dict[str, list[str]] = {name: [name] for name in re.findall(r"\w+", re.sub(r"`[^`]*`", " ", text))}
+
+    def wrapped(quoted: re.Match) -> str:
+        names = alike.setdefault(re.sub(r"\W", "_", quoted[1]), [])
+        names += [quoted[1]] * (quoted[1] not in names)
+        return "I(" * names.index(quoted[1]) + quoted[0] + ")" * names.index(quoted[1])
+
+    return re.sub(r"`([^`]*)`", wrapped, text)
 
 
 def _parse(spelled: Spelled, columns: Sequence[str]) -> tuple[Any, dict[str, Any]]:
