@@ -48,13 +48,16 @@ def write_report(store: Store, rows: list[Row], state: State, layout: Layout) ->
 def write_summary(output: Output, store: Store, rows: list[Row]) -> None:
     names = column_names(store.scenario.key_types, option_types(store))
     records = chain([names], (row.record() for row in rows))
-    output.write("summary.csv", csv_text(records))
+    output.write("summary.csv", (csv_text([record]) for record in records))
 
 
 def _results(output: Output, rows: list[Row], layout: Layout, remarks: list[str]) -> list[Block]:
     blocks = [text("summary.csv has every measure, unrounded." if rows else "No results are stored yet.")]
     for sheet in result_sheets(rows, layout):
-        blocks.append(_saved_table(output, "results", sheet, remarks))
+        block = _saved_table(output, "results", sheet, remarks)
+        blocks.append(
+            text(f"The table continues in {block.path}.csv, .md and .tex.") if sheet.continues else block
+        )
     return blocks
 
 

@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,12 +30,13 @@ class Output:
         self._stems = {f"tables/{_ALL_TABLES}"}
         self._tables: list[str] = []
 
-    def write(self, name: str, content: str | bytes) -> None:
+    def write(self, name: str, content: str | bytes | Iterator[str]) -> None:
+        """Text that comes in pieces is never whole in memory."""
         path = self.folder / name
         path.parent.mkdir(exist_ok=True)
-        write_atomically(
-            path, content.encode(errors="replace") if isinstance(content, str) else content, "report"
-        )
+        pieces: Iterable[str | bytes] = [content] if isinstance(content, str | bytes) else content
+        encoded = (own.encode(errors="replace") if isinstance(own, str) else own for own in pieces)
+        write_atomically(path, encoded, "report")
         self.written.append(name)
 
     def stem(self, subfolder: str, title: str) -> str:

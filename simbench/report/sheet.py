@@ -51,6 +51,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     prose: bool = False  # the entries are words, to be set flush left and wrapped
     caption: str = ""  # what it shows, and the design; in place of the title on a page
+    continues: bool = False  # it is a later part of a table that is too long to hold at once
 
     def typeset(self) -> "Sheet":
         """With symbols and the user's labels for names."""

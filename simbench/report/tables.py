@@ -20,12 +20,31 @@ BOUNDARY_NOTE = (
 FAILED_NOTE = (
     "Failed fits are left out of the measures, which flatters an estimator that fails on hard samples."
 )
+_MOST_ROWS = 15_000  # of the summary in one file, which limits the memory of a report
 _ROBUST = ("median_bias", "mad")
 
 
 def result_sheets(rows: list[Row], layout: Layout) -> Iterator[Sheet]:
     for levels, own in grouped(rows, layout.apart).items():
-        yield _sheet(layout.labels.setting(layout.apart, levels), own, layout)
+        for count, part in enumerate(_parts(own, layout)):
+            yield replace(
+                _sheet(layout.labels.setting(layout.apart, levels), part, layout), continues=count > 0
+            )
+
+
+def _outer(layout: Layout) -> tuple[str, ...]:
+    """The dimensions of a block of lines, which ends with its counts of failures."""
+    return layout.down[: layout.down.index("parameter")] if "parameter" in layout.down else layout.down
+
+
+def _parts(rows: list[Row], layout: Layout) -> Iterator[list[Row]]:
+    part: list[Row] = []
+    for block in grouped(nested(rows, layout.down), _outer(layout)).values():
+        if len(part) >= _MOST_ROWS:
+            yield part
+            part = []
+        part += block
+    yield part
 
 
 def in_one_sheet(layout: Layout) -> Layout:
@@ -51,8 +70,7 @@ def _sheet(title: str, rows: list[Row], layout: Layout) -> Sheet:
                     yield Line((*shown, name), [Entry(text) for text in counts])
 
     lines: list[Line] = []
-    outer = layout.down[: layout.down.index("parameter")] if "parameter" in layout.down else layout.down
-    for block in grouped(nested(rows, layout.down), outer).values():
+    for block in grouped(rows, _outer(layout)).values():
         for levels, own in grouped(block, layout.down).items():
             lines += _measure_lines(levels, own, columns, layout)
         lines += count_lines(block)

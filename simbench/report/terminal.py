@@ -24,6 +24,8 @@ def results_text(rows: list[Row], layout: Layout, remarks: list[str]) -> str:
     notes: dict[str, None] = {}
     shown = used = 0
     for sheet in result_sheets(rows, layout):
+        if sheet.continues:
+            break
         lines = list(_folded(replace(sheet, lines=sheet.lines[: _MOST_LINES + 1]), width))
         if shown and used + len(lines) > _MOST_LINES:
             break

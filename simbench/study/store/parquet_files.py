@@ -29,6 +29,7 @@ GROUP_ROWS = 32_768  # in every row group but a file's last
 # A part below both sizes is rewritten with the next results, which keeps files few without a compaction step.
 _FULL_ROWS, _FULL_SEGMENTS = 100_000, 1000
 _MOST_CAUSES = 20
+_BLANKS: dict[str, dict] = {"warnings": {}, "stated": {}}
 _IF_GIVEN = ("stated", "level", "stem", "swept")  # fields of a segment that most footers do without
 _READER_SECONDS = 20  # how long to wait for a reader to close a file
 _CHECKSUM_TAG, _BLANK_CHECKSUM = b"simbench-crc32:", b"00000000"
@@ -170,13 +171,16 @@ def once_closed(change: Callable[[], object], seconds: float = _READER_SECONDS) 
 
 
 def write_atomically(
-    path: Path, content: bytes | bytearray, tag: str = "file", patience: float = _READER_SECONDS
+    path: Path,
+    content: bytes | bytearray | Iterable[bytes],
+    tag: str = "file",
+    patience: float = _READER_SECONDS,
 ) -> None:
     """Readers see the old file or the new one. They skip the temporary file for its leading dot."""
     temporary = path.with_name(f".{tag}-{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("wb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes | bytearray) else content)
             file.flush()
             os.fsync(file.fileno())
         once_closed(lambda: temporary.replace(path), patience)
@@ -287,10 +291,14 @@ def read_footer(path: Path, verify: bool) -> Footer | int:
                 raise DamagedPart("its checksum does not match")
         if record["format_version"] > FORMAT_VERSION:
             return record["format_version"]
-        segments = [Segment(**segment) for segment in record["segments"]]
+        alike: dict[str, Any] = {}  # equal values are shared: a study can have 100,000 segments
+        segments = [
+            Segment(**{key: alike.setdefault(repr(value), value) for key, value in (_BLANKS | own).items()})
+            for own in record["segments"]
+        ]
         warnings = canonical.loads(metadata.metadata.get(b"simbench.warnings", b"[]"))
         for segment, kinds in zip(segments, warnings, strict=False):
-            segment.warnings = kinds
+            segment.warnings = kinds or segment.warnings
         return Footer(**record | {"segments": segments})
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         if isinstance(error, OSError) and error.errno:  # the file system's trouble, not the file's

@@ -31,7 +31,7 @@ Footers = dict[tuple[Path, int], Footer]  # by path and size
 Pairs = frozenset[tuple[str, str]]  # of a cell's id and an estimator's name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Piece:
     """The replicates of a segment that count: all, unless another part has some of them too."""
 
