@@ -25,8 +25,9 @@ DASHES = ("-", "--", "-.", ":") * 2
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0  # inches
 _FONT = "DejaVu Sans"  # comes with Matplotlib
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BRIEF = "simbench-"
-_COMMON = "".join(map(chr, [*range(32, 127), *range(ord("α"), ord("ω") + 1)])) + "₀₁₂₃₄₅₆₇₈₉²é−∞≤…·"
+_COMMON = "".join(map(chr, [*range(32, 127), *range(ord("α"), ord("ω") + 1)])) + "₀₁₂₃₄₅₆₇₈₉⁻⁰¹²³⁴⁵⁶⁷⁸⁹é−∞≤…·"
 _BEYOND_THE_FONT = "汉漢あ한"  # simplified and traditional Chinese, Japanese and Korean
 
 _STYLE: dict[Any, Any] = {
@@ -136,8 +137,15 @@ def new_figure(width: float, height: float) -> Figure:
 def plain_log_ticks(axis: Axis) -> None:
     """Label a log axis without mathematical text, which the style switches off."""
     axis.set_major_locator(_LogLocator())
-    axis.set_major_formatter("{x:g}")
+    axis.set_major_formatter(_log_label)
     axis.set_minor_locator(NullLocator())
+
+
+def _log_label(value: float, _: int | None = None) -> str:
+    if value <= 0 or 1e-4 <= value < 1e4:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:e}".split("e")
+    return f"{float(mantissa):g}·10{str(int(exponent)).translate(_SUPERSCRIPTS)}".removeprefix("1·")
 
 
 class _LogLocator(LogLocator):

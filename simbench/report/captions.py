@@ -32,7 +32,7 @@ def _value(key: str, value: Any, labels: Labels) -> str:
         text = f"({', '.join(_value(key, entry, labels) for entry in value)})"
     else:
         text = typeset(labels.level(key, value))
-    return shortened(text if isinstance(value, str | list) else text.replace("-", "−"), _LONGEST_VALUE)
+    return shortened(text, _LONGEST_VALUE)
 
 
 def replicates_text(totals: Iterable[int]) -> str:

@@ -70,7 +70,12 @@ class Labels:
             return self.name(value)
         typed = MISSING if value is None else label(value)
         if not isinstance(value, str):
-            return self._term(typed, {"inf": "∞", "-inf": "−∞"}.get(typed, typed))
+            return self._term(
+                typed,
+                re.sub(r"^-(?=.)", "−", typed.replace("inf", "∞"))
+                if isinstance(value, int | float)
+                else typed,
+            )
         return self._term(typed, self.own.get(value, value))
 
     def levels(self, dimensions: Sequence[str], values: Sequence[Any]) -> tuple[str, ...]:

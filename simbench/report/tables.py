@@ -15,7 +15,7 @@ MCSE_NOTE = "Monte Carlo standard errors are in parentheses."
 BOUNDARY_NOTE = (
     f"{AT_BOUNDARY} Includes fits with status boundary, which stopped at a limit of the search or far out on "
     "a ridge of the likelihood. A few of them can dominate a bias or an MSE; the median bias and the median "
-    "absolute error (MAD) resist them."
+    "absolute error (MAD) resist them while they are well under half of the fits."
 )
 FAILED_NOTE = (
     "Failed fits are left out of the measures, which flatters an estimator that fails on hard samples."

@@ -1,8 +1,14 @@
+import os
+import sys
+from functools import partial
+
 import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
 from scipy import stats
 
+from simbench.plotting import new_figure, style
+from simbench.report.figures import rendering
 from simbench.report.figures.curves import draw_curves
 from simbench.report.figures.selection import Selection
 from simbench.report.figures.sweeps import draw_heat_map
@@ -84,3 +90,45 @@ def test_a_swept_option_goes_on_the_axis_and_a_pair_is_drawn_replicate_by_replic
     assert list(axes.lines[-1].get_ydata()) == [mse[0]] * 2
     x, y = drawn(study, "paired").axes[0].lines[0].get_data()
     assert len(x) == 20 and y == pytest.approx(weights[0] * x)
+
+
+def test_panels_keep_their_texts_apart_and_on_the_page(row):
+    kinds = ("a rather long level", "WIDE WORDS MAY WRAP", "c")
+    rows = [
+        row(
+            keys={"kind": kind, "k": k},
+            parameter=f"parameter number {p} of five",
+            n_boundary=1,
+            bias=(value, 1),
+        )
+        for p in range(5)
+        for k in (-0.001, 1234.5)
+        for kind, value in zip(kinds, (1e-9, -12345.0 * 30**p, 3), strict=True)
+    ]
+    for draw in (draw_curves, draw_heat_map):
+        with style():
+            figure = draw(rows, "bias", ("kind",), ("k",), "A heading")
+            figure.draw_without_rendering()
+            parts = (*figure.axes, *figure.legends, *figure.texts)
+            boxes = [part.get_tightbbox() for part in parts]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+        assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_helpers_give_the_same_files_and_one_that_dies_costs_nothing(monkeypatch):
+    parent = os.getpid()
+
+    def draw(width, fragile=False):
+        if fragile and os.getpid() != parent:
+            os._exit(1)
+        figure = new_figure(width, 1)
+        figure.text(0.1, 0.5, f"β₀ {width}")
+        return figure
+
+    draws = [partial(draw, 1), partial(draw, 2, fragile=True), partial(draw, 3), partial(draw, 4)]
+    monkeypatch.setattr(rendering, "_processes", lambda count: 1)
+    alone = rendering.render_all(draws)
+    monkeypatch.setattr(rendering, "_processes", lambda count: 3)
+    assert rendering.render_all(draws) == alone
+    assert [inches for _, inches in alone] == [1, 2, 3, 4]

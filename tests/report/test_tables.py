@@ -127,3 +127,14 @@ def test_reading_a_study_loads_no_models_and_its_table_no_matplotlib(run):
         "assert not {'numba', 'simbench.models'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, run().path], check=True)
+
+
+def test_a_very_long_table_continues_in_further_files(run, monkeypatch, no_figures):
+    monkeypatch.setattr("simbench.report.tables._MOST_ROWS", 8)
+    study = run(sweep={"n": list(range(10, 30))}, replicates=3)
+    assert "continues in tables/results-3.csv" in study.report().read_text()
+    sizes = []
+    for name in ("results", "results-2", "results-3"):
+        with (study.path / f"tables/{name}.csv").open() as file:
+            sizes += [int(line["n"]) for line in csv.DictReader(file) if line["measure"] == "Bias"]
+    assert sizes == list(range(10, 30))

@@ -45,14 +45,15 @@ def panels(titles: Sequence[str], heading: str = "", columns: int = 3, height: f
     for position, title in enumerate(titles):
         axes = figure.add_subplot(grid[divmod(position, columns)])
         # A stated height spares Matplotlib a slow search.
-        axes.set_title(_wrapped(shortened(typeset(title), 60), 26 if columns == 3 else 36), y=1)
+        axes.set_title(_wrapped(shortened(typeset(title), 60), 125 if columns == 3 else 180), y=1)
         axes.locator_params(nbins=5)
     if heading:
-        figure.suptitle(_wrapped(shortened(typeset(heading), 160), 42 if narrow else 90))
+        figure.suptitle(_wrapped(shortened(typeset(heading), 160), 200 if narrow else 430))
     return figure
 
 
-def _wrapped(text: str, width: int) -> str:
+def _wrapped(text: str, points: float) -> str:
+    width = max(1, int(len(text) * points / text_width(text, 9))) if text else 1
     return textwrap.fill(text.replace(" = ", "\0=\0"), width).replace("\0", " ")
 
 

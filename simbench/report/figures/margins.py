@@ -44,7 +44,7 @@ class _Margins:
 
     def __init__(self, axes: Axes) -> None:
         across, slanted = _tick_widths(axes.xaxis), axes.xaxis.majorTicks[0].label1.get_rotation() != 0
-        self.y_ticks = _TICK + max(_tick_widths(axes.yaxis))
+        self.y_ticks = _TICK + max(_tick_widths(axes.yaxis)) * axes.yaxis.majorTicks[0].label1.get_visible()
         self.x_ticks = _TICK + 9 + slanted * max(across) * math.sin(math.radians(SLANT))
         self.left = max(self.y_ticks + _height(axes.yaxis.label) + 3, slanted * 0.7 * across[0])
         self.bottom = self.x_ticks + max(_height(axes.xaxis.label), _LINE * _has_factor(axes.xaxis)) + 2

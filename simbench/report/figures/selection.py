@@ -218,27 +218,29 @@ class Selection:
             )
 
     def _pair(self) -> Iterator[Planned]:
-        """The first estimator and the next that is not one of its own levels, in the cell where they differ
-        most."""
-        usable = [row for row in self.rows if row.usable]
-        stems = {row.estimator: row.stem or row.estimator for row in usable}
-        if len(stems) < 2:
-            return
-        first, *rest = stems
-        second = next((name for name in rest if stems[name] != stems[first]), rest[-1])
-        own = grouped((row for row in usable if row.estimator in (first, second)), ("cell", "parameter"))
+        """The first estimator and a rival, if possible not one of its own sweep."""
+        stems = {row.estimator: row.stem or row.estimator for row in self.rows if row.usable}
+        first, *rest = stems or [""]
+        for second in [name for name in rest if stems[name] != stems[first]][:2] + rest[::-1][:3]:
+            pairs = self._most_unlike(first, second)
+            if quantity := telling_quantity(self.store, pairs):
+                where, at = self._where(self._varying, pairs[0][0].at(self._varying))
+                names = [typeset(self.labels.level("estimator", name)) for name in (first, second)]
+                caption = f"The {quantity}s of {' and '.join(names)} on the same data{at}."
+                if pairs[0][0].usable > MOST_POINTS:
+                    caption += f" The first {MOST_POINTS:,} replicates are drawn."
+                draw = partial(draw_pair, self.store, pairs, quantity, where, self.labels)
+                yield Planned(f"paired {first} {second} {where}", draw, caption)
+                return
+
+    def _most_unlike(self, *names: str) -> list[tuple[Row, Row]]:
+        """Two estimators' rows for each parameter, in the cell where they differ most."""
+        own = grouped(
+            (row for row in self.rows if row.usable and row.estimator in names), ("cell", "parameter")
+        )
         pairs = [(rows[0], rows[1]) for rows in own.values() if len(rows) == 2]
         cell = max(pairs, key=_contrast)[0].cell if pairs else None
-        pairs = [pair for pair in pairs if pair[0].cell == cell]
-        if pairs and (quantity := telling_quantity(self.store, pairs)):
-            where, at = self._where(self._varying, pairs[0][0].at(self._varying))
-            names = " and ".join(typeset(self.labels.level("estimator", name)) for name in (first, second))
-            caption = f"The {quantity}s of {names} on the same data{at}. They are equal on the diagonal."
-            caption += f" The first {MOST_POINTS:,} replicates are drawn." * (
-                pairs[0][0].usable > MOST_POINTS
-            )
-            draw = partial(draw_pair, self.store, pairs, quantity, where, self.labels)
-            yield Planned(f"paired {first} {second} {where}", draw, caption)
+        return [pair for pair in pairs if pair[0].cell == cell]
 
     def _zip_plot(self) -> Iterator[Planned]:
         rows = [

@@ -68,6 +68,8 @@ def draw_heat_map(
         axes.set_yticks(
             range(0, len(down), step), [canvas.tick_text(key, labels) for key in list(down)[::step]]
         )
+        if not axes.get_ylabel():
+            axes.tick_params(labelleft=False)
     if any(row.n_boundary for row in rows):
         canvas.legend(figure, [canvas.boundary_entry()])
     return figure

@@ -44,8 +44,11 @@ def ranking(store: Store, rows: list[Row], layout: Layout) -> Ranking:
         return Ranking()
     estimators = rivals(rows, criteria)
     if not 2 <= len(estimators) <= MOST_ESTIMATORS:
-        need = f"2 to {MOST_ESTIMATORS} estimators of one parameter with a true value"
-        return Ranking(remarks=[f"Ranks need {need}, and one of the measures {', '.join(CRITERIA)}."])
+        many = f"There are no ranks, since there are more than {MOST_ESTIMATORS} estimators."
+        need = (
+            f"two estimators of a parameter with a true value, and one of the measures {', '.join(CRITERIA)}"
+        )
+        return Ranking(remarks=[many if len(estimators) > MOST_ESTIMATORS else f"Ranks need {need}."])
     keys = tuple(key for factor in sorted(layout.factors, key=lambda own: own == ("n",)) for key in factor)
     cells = grouped((row for row in rows if row.estimator in estimators), keys)
     order = [
@@ -166,7 +169,7 @@ def _summed(sums: Floats, marks: list[str]) -> list[Entry]:
 def _numbers(values: Floats) -> Iterator[str]:
     """To one place along the line, with three digits of a typical value."""
     sizes = values[values > 0]
-    places = max(0, 2 - math.floor(math.log10(np.median(sizes)))) if len(sizes) else 0
+    places = max(0, 2 - math.floor(math.log10(np.quantile(sizes, 0.5, method="lower")))) if len(sizes) else 0
     for value in values:
         if math.isnan(value):
             yield MISSING
