@@ -141,7 +141,7 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _log_label(value: float, _: int | None = None) -> str:
+def _log_label(value: float, _: float | None = None) -> str:
     if value <= 0 or 1e-4 <= value < 1e4:
         return f"{value:g}"
     mantissa, exponent = f"{value:e}".split("e")
@@ -153,7 +153,7 @@ class _LogLocator(LogLocator):
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         if 0 < vmin < vmax < 5 * vmin:  # or there might be one tick, or none
-            return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax).clip(vmin / 10)
+            return [tick for tick in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax) if tick > 0]
         span = vmax / vmin if vmin > 0 else math.inf
         subs = (1, 2, 5) if span < 150 else (1, 3) if span < 1000 else (1,)
         return LogLocator(subs=subs, numticks=9 if span < 1000 else 6).tick_values(vmin, vmax)

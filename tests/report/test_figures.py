@@ -123,7 +123,7 @@ def test_helpers_give_the_same_files_and_one_that_dies_costs_nothing(monkeypatch
         if fragile and os.getpid() != parent:
             os._exit(1)
         figure = new_figure(width, 1)
-        figure.text(0.1, 0.5, f"β₀ {width}")
+        figure.subplots().set_title(f"β₀ {width}")
         return figure
 
     draws = [partial(draw, 1), partial(draw, 2, fragile=True), partial(draw, 3), partial(draw, 4)]

@@ -45,7 +45,7 @@ def panels(titles: Sequence[str], heading: str = "", columns: int = 3, height: f
     for position, title in enumerate(titles):
         axes = figure.add_subplot(grid[divmod(position, columns)])
         # A stated height spares Matplotlib a slow search.
-        axes.set_title(_wrapped(shortened(typeset(title), 60), 125 if columns == 3 else 180), y=1)
+        axes.set_title(_wrapped(shortened(typeset(title), 60), 118 if columns == 3 else 180), y=1)
         axes.locator_params(nbins=5)
     if heading:
         figure.suptitle(_wrapped(shortened(typeset(heading), 160), 200 if narrow else 430))

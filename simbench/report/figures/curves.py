@@ -107,7 +107,7 @@ def _draw_line(axes: Axes, at: Floats, rows: list[Row], measure: str, look: Look
     """Points and bars move by `shift` points. The line stays, since a sloping one would seem to rise."""
     value, mcse = canvas.measured(rows, measure)
     low, high = value - Z_95 * mcse, value + Z_95 * mcse
-    axes.plot(at, value, **look | {"marker": ""})
+    axes.plot(at, value, color=look["color"], linestyle=look["linestyle"])
     if not look["marker"]:
         axes.fill_between(at, low, high, color=look["color"], alpha=0.2, linewidth=0)
         return

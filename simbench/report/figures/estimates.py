@@ -96,7 +96,8 @@ def _paired(store: Store, pair: tuple[Row, Row], quantity: str) -> tuple[Floats,
 def telling_quantity(store: Store, pairs: list[tuple[Row, Row]]) -> str | None:
     """The first in which the estimators differ: two tests, or two intervals, often share their estimate."""
     for quantity in ("estimate", "p-value", "interval length"):
-        if any(not np.allclose(*_paired(store, pair, quantity)[0], rtol=1e-9, atol=0) for pair in pairs):
+        both = (_paired(store, pair, quantity)[0] for pair in pairs)
+        if any(not np.allclose(first, second, rtol=1e-9, atol=0) for first, second in both):
             return quantity
     return None
 

@@ -5,7 +5,6 @@ Matplotlib's constrained layout measures every text twice, which takes as long a
 
 import math
 import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 from matplotlib.text import Text
 
+from simbench.arrays import Floats
+
 # In points.
 _EDGE, _TICK, _GAP, _LINE, _LEGEND_LINE = 4.0, 7.0, 7.0, 11.5, 12.5
+_LEAST_HEIGHT = 80  # of a panel; the figure grows to give it that
 _EMS = dict.fromkeys(" .,:;'|()-fijlrt", 0.37) | dict.fromkeys("−=+%mwMW…∞", 0.92)
 SLANT = 35  # degrees, of tick labels that would not fit side by side
 
@@ -72,12 +74,12 @@ class PanelLayout(LayoutEngine):
         across = [margins[column::columns] for column in range(columns)]
         heading = 13.0 * len(fig.get_suptitle().splitlines())
         legend = self.legend_lines and _LEGEND_LINE * self.legend_lines + 6
-        lefts, panel_width = _starts(
-            ((max(m.left for m in own), max(m.right for m in own)) for own in across), width, 0, 0
-        )
-        tops, panel_height = _starts(
-            ((max(m.top for m in own), max(m.bottom for m in own)) for own in down), height, heading, legend
-        )
+        sides = np.array([(max(m.left for m in own), max(m.right for m in own)) for own in across])
+        ends = np.array([(max(m.top for m in own), max(m.bottom for m in own)) for own in down])
+        height = max(height, heading + legend + _taken(ends) + _LEAST_HEIGHT * len(ends))
+        fig.set_figheight(height / 72)
+        lefts, panel_width = _starts(sides, 0, width)
+        tops, panel_height = _starts(ends, heading, height - legend)
         for position, axes in enumerate(fig.axes):
             row, column = divmod(position, columns)
             bottom = height - tops[row] - panel_height
@@ -96,12 +98,12 @@ class PanelLayout(LayoutEngine):
             text.set_y(1 - _EDGE / height)
 
 
-def _starts(
-    margins: Iterable[tuple[float, float]], room: float, before: float, after: float
-) -> tuple[list[float], float]:
-    """Where each panel starts, and the size that is left for each."""
-    leading, trailing = np.array(list(margins)).T
-    spare = room - before - after - 2 * _EDGE - leading.sum() - trailing.sum() - _GAP * (len(leading) - 1)
-    size = max(spare / len(leading), 20)
-    ends = before + _EDGE + np.cumsum(leading + size + trailing + _GAP)
-    return (ends - _GAP - trailing - size).tolist(), size
+def _taken(margins: Floats) -> float:
+    return margins.sum() + 2 * _EDGE + _GAP * (len(margins) - 1)
+
+
+def _starts(margins: Floats, start: float, stop: float) -> tuple[list[float], float]:
+    """Where each panel starts, given its margins before and after, and the size that is left for each."""
+    size = max((stop - start - _taken(margins)) / len(margins), 20)
+    steps = margins.sum(axis=1) + size + _GAP
+    return (start + _EDGE + np.cumsum(steps) - steps + margins[:, 0]).tolist(), size

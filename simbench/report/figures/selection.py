@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -21,7 +22,8 @@ from simbench.study.store.reader import Store
 _MOST_PANELS, _MOST_STACKED, _MOST_BOXES = 12, 6, 8
 _MOST_OF_A_KIND = 12  # figures; each measure still gets one
 _MOST_LINES, _MANY_LEVELS = 6, 12
-_ESTIMATOR, _PARAMETER = ("estimator",), ("parameter",)
+_ESTIMATOR: Dimensions = ("estimator",)
+_PARAMETER: Dimensions = ("parameter",)
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,7 @@ class Selection:
                 len(grouped(own, series)) > 1
             )
             caption += " Some cells include fits at a boundary." * any(row.n_boundary for row in own)
-            look = {"panel": panel, "labels": self.labels, "level": self.layout.level}
+            look: dict[str, Any] = {"panel": panel, "labels": self.labels, "level": self.layout.level}
             draw = partial(draw_curves, own, measure, x, series, where, **look)
             yield Planned(f"{measure} vs {name_of(x)} {where}", draw, caption)
 
@@ -172,7 +174,7 @@ class Selection:
         rows, labels = self._having(measure, self.rows), self.labels
         what = typeset(labels.measure(measure))
         by = f"by {typeset(name_of(y, labels))} and {typeset(name_of(x, labels))}."
-        look = {"labels": labels, "level": self.layout.level}
+        look: dict[str, Any] = {"labels": labels, "level": self.layout.level}
         if len(parameters := grouped(rows, _PARAMETER)) == 1 < len(grouped(rows, _ESTIMATOR)):
             title = f"{what} for {typeset(labels.name(*next(iter(parameters))))}"
             draw = partial(draw_heat_map, rows, measure, x, y, title, panel=_ESTIMATOR, **look)

@@ -55,7 +55,7 @@ CRITERIA = {
 class Partial:
     parameter: str | None
     criterion: str
-    values: Floats  # by estimator; NaN for one that is ranked last unseen
+    values: np.ndarray  # by estimator; NaN for one that is ranked last unseen
     ranks: Floats
 
 
