@@ -18,7 +18,7 @@ RESULTS = Path(__file__).parents[1] / "results"
 FIGURES = {
     "gn-regression": {
         "figure-1": "The generalized normal density.",
-        "added-figure": "With the paper's equation 10 as printed, the bias of γ does not shrink as n grows.",
+        "added-figure": "With the paper's equation 10 as printed, the bias of γ does not vanish as n grows.",
         "figure-3": "The Martin Marietta returns and the three fitted means.",
     },
     "huber-regression": {
