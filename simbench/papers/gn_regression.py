@@ -79,7 +79,9 @@ def _known_shape(chapter: Chapter) -> None:
             f"Table {number}", beside_published(_design(study, s, "known"), study, own), why, _READINGS
         )
     figure = draw_curves(grouped(study.rows, ("s",))[3,], "bias", ("n",), ("estimator",), "s = 3, known")
-    chapter.figure("Added figure", figure, "With equation 10 as printed, the bias of γ₀ does not tend to zero.")
+    chapter.figure(
+        "Added figure", figure, "With equation 10 as printed, the bias of γ₀ does not tend to zero."
+    )
 
 
 def _log_sigma_study(chapter: Chapter) -> Study:

@@ -20,8 +20,11 @@ from simbench.text import MISSING, printable
 
 _LINES_ON_A_PAGE, _LONGEST_LABEL, _NARROWEST_HEAD = 52, 48, 14
 _MOST_KEPT_TOGETHER = 20  # lines
-# Widths are in digits, of which 17 cm hold this many at the tables' size.
-_LINE, _GAP = 113, 1.9
+# Widths are in digits, and a line is 17 cm.
+_SIZES = {  # with the width of the line, and of the gap between two columns
+    r"\footnotesize\setlength{\tabcolsep}{4pt}": (113, 1.9),
+    r"\scriptsize\setlength{\tabcolsep}{2.5pt}": (121, 1.3),
+}
 _WIDTHS = dict.fromkeys(" .,:;'|ijl", 0.55) | dict.fromkeys("()[]frst", 0.78) | dict.fromkeys("-=✓✗mw", 1.55)
 _MATH = {letter: "o" if name == "omicron" else f"\\{name}" for name, letter in GREEK.items()}
 _MATH |= {letter: "\\" + _MATH[letter.lower()][1:].title() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
@@ -126,6 +129,7 @@ def _entry_widths(sheet: Sheet) -> list[float]:
 def _broken(head: str, width: float) -> list[str]:
     """A head that is wider than its numbers takes several lines, so as not to pull the columns apart."""
     glued = shortened(head, _LONGEST_LABEL).replace(" = ", "\0=\0")
+    glued = re.sub(r"(\S{10})\0=", r"\1 =", glued)  # after a long name the value may go below
     lines = textwrap.wrap(glued, max(round(width), _NARROWEST_HEAD), break_long_words=False)
     return [line.replace("\0", " ") for line in lines] or [""]
 
@@ -138,7 +142,7 @@ def _columns(sheet: Sheet) -> Iterator[tuple[str, str, str, float]]:
         text = f"\\shortstack{{{text}}}" if len(lines) > 1 else text
         indent = f"\\hspace*{{{spare / 4:.1f}em}}" if spare > 2 else ""
         kind, text = ("l", text) if sheet.prose else ("r@{}l@{}l", f"\\multicolumn{{3}}{{c}}{{{text}}}")
-        yield kind, text, indent, width + max(spare, 0) + _GAP
+        yield kind, text, indent, width + max(spare, 0)
 
 
 def _body(sheet: Sheet, indents: list[str]) -> Iterator[str]:
@@ -158,7 +162,7 @@ def _body(sheet: Sheet, indents: list[str]) -> Iterator[str]:
         yield from (*(line + "*" * kept for line in lines), last)
 
 
-def _environment(sheet: Sheet, caption: str) -> Iterator[str]:
+def _environment(sheet: Sheet, caption: str, size: str) -> Iterator[str]:
     own = list(_columns(sheet))
     columns = "l" * len(sheet.label_heads) + "".join(kind for kind, *_ in own)
     head = [
@@ -167,7 +171,6 @@ def _environment(sheet: Sheet, caption: str) -> Iterator[str]:
         r"\midrule",
     ]
     body = _body(sheet, [indent for *_, indent, _ in own])
-    size = r"\footnotesize\setlength{\tabcolsep}{4pt}"
     footnote = [r"\par\smallskip\noindent\parbox{\linewidth}{" + " ".join(map(escaped, sheet.notes)) + "}"]
     if len(sheet.lines) <= _LINES_ON_A_PAGE:
         yield from (r"\begin{table}[htbp]", r"\centering\setlength{\belowcaptionskip}{4pt}" + size, caption)
@@ -181,18 +184,25 @@ def _environment(sheet: Sheet, caption: str) -> Iterator[str]:
 
 
 def as_latex(sheet: Sheet, label: str = "") -> str:
-    """A table too wide for the page continues in another; one too long is a longtable."""
+    """A table too wide for the page is set smaller, or continues under its number; one too long is a
+    longtable."""
     sheet = sheet.typeset()
     labels = zip(sheet.label_heads, *(line.labels for line in sheet.lines), strict=True)
-    room = _LINE - sum(max(_width(shortened(t, _LONGEST_LABEL)) for t in set(own)) + _GAP for own in labels)
+    fixed = [max(_width(shortened(text, _LONGEST_LABEL)) for text in set(own)) for own in labels]
     widths = [width for *_, width in _columns(sheet)]
+    blocks = {
+        size: list(column_blocks([width + gap for width in widths], line - sum(fixed) - gap * len(fixed)))
+        for size, (line, gap) in _SIZES.items()
+    }
+    size = min(blocks, key=lambda size: len(blocks[size]))
     lines = [r"% Needs \usepackage{booktabs,longtable}. A longtable's columns line up after a second run."]
-    for count, (start, stop) in enumerate(column_blocks(widths, room)):
+    for count, (start, stop) in enumerate(blocks[size]):
         words = f"{sheet.title} (continued)" if count else sheet.caption or sheet.title
         caption = f"\\caption{{{escaped(shortened(words, 700))}}}"
         caption += f"\\label{{{label}{f':{count + 1}' if count else ''}}}" if label else ""
         lines += [r"\clearpage"] if count and count % 8 == 0 else []  # LaTeX holds few waiting floats
-        lines += _environment(sheet.columns(start, stop), caption)
+        lines += [r"\addtocounter{table}{-1}"] if count else []
+        lines += _environment(sheet.columns(start, stop), caption, size)
     if any(_SYMBOLS[AGREES] in line for line in lines):
         lines.insert(1, r"\providecommand{\checkmark}{\ensuremath{\surd}}% amssymb has a better one")
     return "\n".join(lines) + "\n"

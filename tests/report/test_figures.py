@@ -105,9 +105,9 @@ def test_panels_keep_their_texts_apart_and_on_the_page(row):
         for k in (-0.001, 1234.5)
         for kind, value in zip(kinds, (1e-9, -12345.0 * 30**p, 3), strict=True)
     ]
-    for draw in (draw_curves, draw_heat_map):
+    for draw, own in ((draw_curves, rows), (draw_heat_map, rows), (draw_heat_map, rows[:12])):
         with style():
-            figure = draw(rows, "bias", ("kind",), ("k",), "A heading")
+            figure = draw(own, "bias", ("kind",), ("k",), "A heading")
             figure.draw_without_rendering()
             parts = (*figure.axes, *figure.legends, *figure.texts)
             boxes = [part.get_tightbbox() for part in parts]

@@ -42,16 +42,20 @@ def _height(text: Text) -> float:
 
 
 class _Margins:
-    """What one panel needs on each side."""
+    """What one panel needs on each side. Its colour bar takes a share of `room`, the width that it has."""
 
-    def __init__(self, axes: Axes) -> None:
+    def __init__(self, axes: Axes, room: float) -> None:
         across, slanted = _tick_widths(axes.xaxis), axes.xaxis.majorTicks[0].label1.get_rotation() != 0
         self.y_ticks = _TICK + max(_tick_widths(axes.yaxis)) * axes.yaxis.majorTicks[0].label1.get_visible()
         self.x_ticks = _TICK + 9 + slanted * max(across) * math.sin(math.radians(SLANT))
         self.left = max(self.y_ticks + _height(axes.yaxis.label) + 3, slanted * 0.7 * across[0])
         self.bottom = self.x_ticks + max(_height(axes.xaxis.label), _LINE * _has_factor(axes.xaxis)) + 2
         self.top = max(_height(axes.title), _LINE * _has_factor(axes.yaxis)) + 5
-        bars = [18 + 7 / 8 * max(_tick_widths(bar.yaxis)) for bar in axes.child_axes if isinstance(bar, Axes)]
+        bars = [
+            0.08 * room + _TICK + 7 / 8 * max(_tick_widths(bar.yaxis))
+            for bar in axes.child_axes
+            if isinstance(bar, Axes)
+        ]
         self.right = max(bars, default=min(across[-1] / 2, 8))
 
 
@@ -69,7 +73,7 @@ class PanelLayout(LayoutEngine):
 
     def execute(self, fig: Figure) -> None:
         columns, (width, height) = self.columns, 72 * fig.get_size_inches()
-        margins = [_Margins(axes) for axes in fig.axes]
+        margins = [_Margins(axes, width / columns) for axes in fig.axes]
         down = [margins[start : start + columns] for start in range(0, len(margins), columns)]
         across = [margins[column::columns] for column in range(columns)]
         heading = 13.0 * len(fig.get_suptitle().splitlines())
