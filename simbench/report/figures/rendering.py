@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 
 from joblib import cpu_count
 from matplotlib.figure import Figure
@@ -22,17 +23,20 @@ _MOST_PROCESSES = 4
 def render_all(draws: Draws) -> list[Rendered]:
     """Forked helpers each take a share. What one does not deliver is drawn here, where an error then
     shows."""
-    count, helpers, done = _processes(len(draws)), [], dict[int, Rendered]()
+    count, done = _processes(len(draws)), dict[int, Rendered]()
+    helpers: list[tuple[int, BaseProcess, Connection]] = []
     with style(brief=True):  # which finds the fonts once for all
         try:
             for share in range(count - 1):
                 context = multiprocessing.get_context("fork")
                 receiver, sender = context.Pipe(duplex=False)
-                helper = context.Process(target=_help, args=(draws[share::count], sender), daemon=True)
+                inherited = [receiver, *(earlier for *_, earlier in helpers)]
+                helper = context.Process(
+                    target=_help, args=(draws[share::count], sender, inherited), daemon=True
+                )
                 with sender, suppress(OSError), warnings.catch_warnings():
-                    warnings.filterwarnings(
-                        "ignore", ".*multi-threaded", DeprecationWarning
-                    )  # Arrow's and BLAS's
+                    # The only other threads are Arrow's and those of BLAS, which both prepare for a fork.
+                    warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
                     helper.start()
                     helpers.append((share, helper, receiver))
             done |= {position: _render(draws[position]) for position in range(count - 1, len(draws), count)}
@@ -53,7 +57,9 @@ def _processes(figures: int) -> int:
     return max(1, min(cpu_count(), figures // 2, _MOST_PROCESSES)) if alone and sys.platform == "linux" else 1
 
 
-def _help(draws: Draws, sender: Connection) -> None:
+def _help(draws: Draws, sender: Connection, inherited: list[Connection]) -> None:
+    for receiver in inherited:  # or, if the parent is killed, sending would wait for ever
+        receiver.close()
     with suppress(Exception, KeyboardInterrupt):
         sender.send([_render(draw) for draw in draws])
 
