@@ -44,9 +44,9 @@ def render_all(draws: Draws) -> list[Rendered]:
                 with suppress(EOFError, OSError):
                     done |= zip(range(share, len(draws), count), receiver.recv(), strict=True)
         finally:
-            for _, helper, receiver in helpers:
-                helper.kill()
-                helper.join()
+            for _, process, receiver in helpers:
+                process.kill()
+                process.join()
                 receiver.close()
         return [done.get(position) or _render(draw) for position, draw in enumerate(draws)]
 
