@@ -1,6 +1,7 @@
 """A self-contained HTML page of text, tables and figures."""
 
 import base64
+import re
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING
@@ -54,17 +55,23 @@ def table(sheet: Sheet, path: str = "", most_entries: int = _MOST_ENTRIES) -> Bl
         rest = f"{path}.csv" if path else "The report"
         note = f"The first {lines:,} of {len(sheet.lines):,} lines are shown. {rest} has them all."
         sheet = replace(sheet, lines=sheet.lines[:lines], notes=[*sheet.notes, note])
-    return Block("table", sheet=sheet, path=path)
+    return Block("table", sheet=sheet.typeset(), path=path)
 
 
 def saved_figure(output: "Output", name: str, figure: "Figure", caption: str) -> Block:
     from simbench.plotting import rendered
 
-    stem, files = output.stem("figures", name), rendered(figure)
+    return saved_rendering(output, name, rendered(figure), figure.get_figwidth(), caption)
+
+
+def saved_rendering(
+    output: "Output", name: str, files: dict[str, bytes], inches: float, caption: str
+) -> Block:
+    stem = output.stem("figures", name)
     for ending, content in files.items():
         output.write(f"{stem}.{ending}", content)
     image = base64.b64encode(files["png"]).decode()
-    return Block("figure", caption, image=image, inches=figure.get_figwidth(), path=stem)
+    return Block("figure", caption, image=image, inches=inches, path=stem)
 
 
 def fragment(blocks: list[Block]) -> str:
@@ -82,5 +89,6 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
+    environment.filters["minus"] = lambda number: re.sub(r"(?<![^e])-(?=\d|inf)", "−", number)
     environment.globals.update(AGREES=AGREES, DIFFERS=DIFFERS, zip=zip)
     return environment

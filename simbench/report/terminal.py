@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
+from simbench.report.captions import replicates_text
 from simbench.report.layout import Layout, grouped
 from simbench.report.sheet import Sheet, column_blocks, shortened
 from simbench.report.summary import Row
@@ -23,6 +24,8 @@ def results_text(rows: list[Row], layout: Layout, remarks: list[str]) -> str:
     notes: dict[str, None] = {}
     shown = used = 0
     for sheet in result_sheets(rows, layout):
+        if sheet.continues:
+            break
         lines = list(_folded(replace(sheet, lines=sheet.lines[: _MOST_LINES + 1]), width))
         if shown and used + len(lines) > _MOST_LINES:
             break
@@ -35,7 +38,8 @@ def results_text(rows: list[Row], layout: Layout, remarks: list[str]) -> str:
         notes[f"{shown:,} of {count:,} tables are shown. The report's summary.csv and tables/ hold all."] = (
             None
         )
-    closing = [*notes, *remarks] if blocks else ["No results are stored yet.", *remarks]
+    totals = [replicates_text(row.usable + row.n_failed for row in rows)] if rows else []
+    closing = [*totals, *notes, *remarks] if blocks else ["No results are stored yet.", *remarks]
     return "\n\n".join([*blocks, "\n".join(_wrapped(text, width) for text in closing)])
 
 
@@ -50,7 +54,7 @@ def _folded(sheet: Sheet, width: int) -> Iterator[str]:
     ]
     room = width - sum(max(map(len, column)) + 2 for column in zip(*labels, strict=True)) + 2
     heads = [shortened(head, max(room - 2, _LONGEST_LABEL)) for head in sheet.heads]
-    cells = [heads, *([str(entry) for entry in line.entries] for line in sheet.lines)]
+    cells = [heads, *sheet.aligned_entries()]
     widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
     for start, stop in column_blocks(widths, room):
         yield from [""] if start else []
