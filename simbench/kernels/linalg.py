@@ -3,6 +3,7 @@
 import math
 
 from simbench.arrays import Floats
+from simbench.kernels.hints import short_loops
 from simbench.kernels.jit import kernel
 
 _LEAST_PIVOT = 1e-14  # relative to its diagonal entry, so that units do not matter
@@ -11,8 +12,9 @@ _LEAST_PIVOT = 1e-14  # relative to its diagonal entry, so that units do not mat
 @kernel
 def cholesky(matrix: Floats, size: int) -> bool:
     """Overwrite the leading lower triangle with its factor. False if it is not positive definite."""
-    for i in range(size):
-        for j in range(i + 1):
+    short_loops()
+    for j in range(size):  # by columns, whose entries need not wait for each other
+        for i in range(j, size):
             rest = matrix[i, j]
             for k in range(j):
                 rest -= matrix[i, k] * matrix[j, k]
@@ -28,6 +30,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
 @kernel
 def solve(factor: Floats, size: int, vector: Floats) -> None:
     """Overwrite `vector` with A⁻¹·vector, given the Cholesky factor of A."""
+    short_loops()
     for i in range(size):
         rest = vector[i]
         for k in range(i):
@@ -43,9 +46,19 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
 @kernel
 def invert(matrix: Floats, size: int, out: Floats) -> bool:
     """The inverse from the lower triangle, which is overwritten. NaN unless it is positive definite."""
+    short_loops()
     definite = cholesky(matrix, size)
+    # `solve` for every row of the identity at once, so that none waits for its own last division
     for i in range(size):
-        for j in range(size):
-            out[i, j] = (1.0 if i == j else 0.0) if definite else math.nan
-        solve(matrix, size, out[i])
+        for row in range(size):
+            rest = (1.0 if i == row else 0.0) if definite else math.nan
+            for k in range(row, i):
+                rest -= matrix[i, k] * out[row, k]
+            out[row, i] = rest / matrix[i, i]
+    for i in range(size - 1, -1, -1):
+        for row in range(size):
+            rest = out[row, i]
+            for k in range(i + 1, size):
+                rest -= matrix[k, i] * out[row, k]
+            out[row, i] = rest / matrix[i, i]
     return definite

@@ -22,6 +22,7 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.kernels import linalg
+from simbench.kernels.hints import short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.status import BOUNDARY, FAILED, NOT_CONVERGED, OK
 
@@ -94,6 +95,7 @@ def outcome(search: Search) -> int:
 
 @kernel
 def begin(search: Search, tolerance: float, limit: int) -> None:
+    short_loops()
     for j in range(search.point.size):
         search.trial[j] = min(max(search.point[j], search.lower[j]), search.upper[j])
     state = search.state
@@ -112,6 +114,7 @@ def _place_trial(search: Search, length: float) -> None:
 @kernel
 def accept(search: Search, value: float) -> bool:
     """Judge the objective at `trial`. If it is not good enough, shorten the step and return False."""
+    short_loops()
     state = search.state
     length = state[_LENGTH]
     promised = length * state[DECREMENT] if length > 0.0 else 0.0
@@ -154,6 +157,7 @@ def _damped_step(search: Search) -> float:
 @kernel
 def advance(search: Search) -> None:
     """With the derivatives at `point` filled in, finish or propose the next trial."""
+    short_loops()
     size, state, point, step = search.point.size, search.state, search.point, search.step
     lower, upper, held = search.lower, search.upper, search.held
     for j in range(size):

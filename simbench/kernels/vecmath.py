@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from simbench.arrays import Floats
+from simbench.kernels.hints import compile_once
 from simbench.kernels.jit import kernel
 
 # log 2 in two parts; the first has 32 bits, so its product with an exponent is exact.
@@ -106,6 +107,7 @@ def log1p(x: float) -> float:
 
 @kernel(sums=True)
 def _short_total(a: Floats) -> float:
+    compile_once()
     result = 0.0
     for i in range(a.size):
         result += a[i]
@@ -115,6 +117,7 @@ def _short_total(a: Floats) -> float:
 @kernel
 def total(a: Floats) -> float:
     """The sum, compensated between pieces, or rounding would mislead line searches on long data."""
+    compile_once()
     result, lost = _short_total(a[:_PIECE]), 0.0
     for start in range(_PIECE, a.size, _PIECE):
         piece = _short_total(a[start : start + _PIECE])
@@ -126,6 +129,7 @@ def total(a: Floats) -> float:
 
 @kernel(sums=True)
 def dot(a: Floats, b: Floats) -> float:
+    compile_once()
     result = 0.0
     for i in range(a.size):
         result += a[i] * b[i]
@@ -134,6 +138,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel(sums=True)
 def dot3(a: Floats, b: Floats, c: Floats) -> float:
+    compile_once()
     result = 0.0
     for i in range(a.size):
         result += a[i] * b[i] * c[i]
@@ -143,17 +148,20 @@ def dot3(a: Floats, b: Floats, c: Floats) -> float:
 # Slice assignment would do for these two, but it takes Numba seconds to compile.
 @kernel
 def fill(out: Floats, value: float) -> None:
+    compile_once()
     for i in range(out.size):
         out[i] = value
 
 
 @kernel
 def copy(source: Floats, out: Floats) -> None:
+    compile_once()
     for i in range(source.size):
         out[i] = source[i]
 
 
 @kernel
 def add_multiple(factor: float, source: Floats, out: Floats) -> None:
+    compile_once()
     for i in range(source.size):
         out[i] += factor * source[i]

@@ -1,9 +1,13 @@
 """Huber's joint regression: minimise Σ [a·η + ρₖ(r)], with η = z'γ/2 and r = (y - x'β)·exp(-η)."""
 
+import math
+
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
+from simbench.kernels.hints import compile_once, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, Search
+from simbench.kernels.regression.pieces import PIECE, add_compensated
 from simbench.kernels.regression.problem import (
     D_ETA,
     D_MU,
@@ -13,73 +17,97 @@ from simbench.kernels.regression.problem import (
     H_MU_ETA,
     INV_SIGMA,
     MOST_ITERATIONS,
-    POWER,
     RESIDUAL,
-    STANDARDISED,
     Problem,
-    assemble,
+    add_derivatives,
+    clear,
     prepare,
     restore,
-    set_eta,
-    set_residuals,
+    set_predictors,
     start_search,
 )
 from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, OK
-from simbench.kernels.vecmath import dot, exp, total
+from simbench.kernels.vecmath import exp
 
 _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being exactly flat
 
 
-@kernel
-def _objective(problem: Problem, point: Floats, k: float, a: float) -> float:
-    rows = problem.rows
-    set_residuals(problem, point)
-    set_eta(problem, point, 0.0)
-    eta, residual, inv_sigma, r, rho = (
-        rows[ETA],
-        rows[RESIDUAL],
-        rows[INV_SIGMA],
-        rows[STANDARDISED],
-        rows[POWER],
-    )
-    for i in range(r.size):
-        inv_sigma[i] = w = exp(-eta[i])
-        r[i] = scaled = residual[i] * w
-        rho[i] = 0.5 * scaled * scaled if abs(scaled) <= k else k * (abs(scaled) - 0.5 * k)
-    return a * total(eta) + total(rho)
-
-
-@kernel
-def _set_derivatives(rows: Floats, k: float, a: float) -> None:
+@kernel(sums=True)
+def _set_derivatives(rows: Floats, k: float, a: float, count: int) -> float:
+    """Returns the piece's part of the objective."""
     d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
-    standardised, inv_sigma = rows[STANDARDISED], rows[INV_SIGMA]
-    for i in range(d_mu.size):
-        r, w = standardised[i], inv_sigma[i]
+    eta, residual, inv_sigma, value = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA], 0.0
+    for i in range(count):
+        w = inv_sigma[i]
+        r = residual[i] * w
         inside = abs(r) <= k
-        clipped = k if r > 0.0 else -k
-        psi, mixed = (r, 2.0 * r) if inside else (clipped, clipped)
+        psi = r if inside else math.copysign(k, r)
+        mixed = psi + (r if inside else 0.0)
+        value += a * eta[i] + psi * (r - 0.5 * psi)
         d_mu[i], d_eta[i] = -w * psi, a - r * psi
         h_mu[i], h_mu_eta[i], h_eta[i] = w * w * (1.0 if inside else _TAIL_CURVATURE), w * mixed, r * mixed
+    return value
 
 
 @kernel
-def _sandwich(problem: Problem, search: Search, out: Floats) -> None:
-    """H⁻¹·(Σ uᵢuᵢ')·H⁻¹, from the rows and Hessian of the last iteration."""
-    rows, size, meat, bread = problem.rows, search.point.size, search.hessian, search.factor
-    linalg.invert(search.hessian, size, bread)
-    d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
-    for i in range(d_mu.size):
-        h_mu[i], h_mu_eta[i], h_eta[i] = d_mu[i] * d_mu[i], d_mu[i] * d_eta[i], d_eta[i] * d_eta[i]
-    assemble(problem, search.gradient, meat, True)
-    for j in range(size):
+def _set_rows(problem: Problem, point: Floats, k: float, a: float, start: int, count: int) -> float:
+    compile_once()
+    set_predictors(problem, point, 0.0, start, count)
+    eta, inv_sigma = problem.rows[ETA], problem.rows[INV_SIGMA]
+    for i in range(count):
+        inv_sigma[i] = exp(-eta[i])
+    return _set_derivatives(problem.rows, k, a, count)
+
+
+@kernel
+def _evaluate(problem: Problem, search: Search, k: float, a: float) -> float:
+    """The objective at `search.trial`, with its gradient and Hessian."""
+    n, value, lost = problem.y.size, 0.0, 0.0
+    clear(search.gradient, search.hessian, search.point.size)
+    for start in range(0, n, PIECE):
+        count = min(PIECE, n - start)
+        value, lost = add_compensated(value, lost, _set_rows(problem, search.trial, k, a, start, count))
+        add_derivatives(problem, search.gradient, search.hessian, True, start, count)
+    return value
+
+
+@kernel
+def _enclose(meat: Floats, bread: Floats, work: Floats, out: Floats) -> None:
+    """bread·meat·bread, from the lower triangle of `meat`."""
+    short_loops()
+    for j in range(work.size):
         for k in range(j):
             meat[k, j] = meat[j, k]
-    for j in range(size):
-        for k in range(size):
-            search.step[k] = dot(meat[k], bread[j])
-        for k in range(size):
-            out[j, k] = dot(bread[k], search.step)
+    for j in range(work.size):
+        for k in range(work.size):
+            entry = 0.0
+            for i in range(work.size):
+                entry += meat[k, i] * bread[j, i]
+            work[k] = entry
+        for k in range(j + 1):
+            entry = 0.0
+            for i in range(work.size):
+                entry += bread[k, i] * work[i]
+            out[j, k] = out[k, j] = entry
+
+
+@kernel
+def _sandwich(problem: Problem, search: Search, k: float, a: float, out: Floats) -> None:
+    """H⁻¹·(Σ uᵢuᵢ')·H⁻¹, from the Hessian of the last iteration, and from its rows if they are one piece."""
+    rows, n, meat, bread = problem.rows, problem.y.size, search.hessian, search.factor
+    linalg.invert(search.hessian, search.point.size, bread)
+    d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
+    clear(search.gradient, meat, search.point.size)
+    for start in range(0, n, PIECE):
+        count = min(PIECE, n - start)
+        if count < n:
+            _set_rows(problem, search.point, k, a, start, count)
+        for i in range(count):
+            mu, eta = d_mu[i], d_eta[i]
+            h_mu[i], h_mu_eta[i], h_eta[i] = mu * mu, mu * eta, eta * eta
+        add_derivatives(problem, search.gradient, meat, True, start, count)
+    _enclose(meat, bread, search.step, out)
 
 
 @batch_kernel(leaves_blank="loglik")
@@ -101,13 +129,11 @@ def fit_batch(
         start_search(problem, search, start, 0.0, 0.5)
         newton.begin(search, newton.TOLERANCE, MOST_ITERATIONS)
         while newton.running(search):
-            if newton.accept(search, _objective(problem, search.trial, k, a)):
-                _set_derivatives(problem.rows, k, a)
-                assemble(problem, search.gradient, search.hessian, True)
+            if newton.accept(search, _evaluate(problem, search, k, a)):
                 newton.advance(search)
         out.status[r], out.iterations[r] = newton.outcome(search), search.state[ITERATIONS]
         if out.status[r] != FAILED:
-            _sandwich(problem, search, out.covariance[r])
+            _sandwich(problem, search, k, a, out.covariance[r])
             restore(
                 problem,
                 search.trial if out.status[r] == OK else search.point,

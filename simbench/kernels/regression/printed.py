@@ -55,6 +55,7 @@ def _solve_coefficients(problem: Problem, search: Search, vertex: Vertex, link: 
             hold(search, p, p + q, True)
             status = smooth.minimise(problem, search, link, newton.TOLERANCE)
             hold(search, p, p + q, False)
+            set_residuals(problem, search.point)
             steps = int(search.state[ITERATIONS] - before) - 1 if status == OK else -1
             if steps == 0:
                 return OK

@@ -11,21 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from simbench.arrays import Floats
-from simbench.kernels import newton
+from simbench.kernels import linalg, newton
+from simbench.kernels.hints import short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
+from simbench.kernels.regression.pieces import PIECE, add_cross, add_gram, combine
 from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
 
 # Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
 RESIDUAL, ETA, INV_SIGMA, STANDARDISED, LOG_SIZE, POWER, DUAL, PREVIOUS = range(8)
 D_MU, D_ETA, H_MU, H_MU_ETA, H_ETA, H_MU_T, H_ETA_T = range(8, 15)
+SPARE_DUAL, SPARE_PREVIOUS, _ZEROS, _ROWS = range(15, 19)
+# Work on a piece of the data uses the beginning of a row, so that the rest of it stays out of the cache.
 
 DEPENDENT = 1e-11  # a column with less than this share outside the span of those before it is redundant
 EXACT = 1e-14  # residuals below this share of y are rounding errors
 MOST_ITERATIONS = 200
 _SCALE_REACH = 2.0
 _LONGEST_FIRST_STEP = 0.4
-_PIECE = 4096  # rows summed at a time, so that long data are read from memory once and not for each sum
+_DISTINCT = 0.1  # if each column has this share outside that span, their Gram matrix loses few digits
 
 
 class Problem(NamedTuple):
@@ -33,20 +37,21 @@ class Problem(NamedTuple):
     z: Floats  # (q, n)
     y: Floats
     rows: Floats
-    basis: Floats  # (p + q, p + q), upper triangular: the original columns in terms of x and z
+    basis: Floats  # (p + q, p + q), its upper triangle is the original columns in terms of x and z
     origin: Floats  # (p + q,): the point where b is least squares and g is 0, in coordinates for the raw y
 
 
 def new_problem(n: int, p: int, q: int) -> Problem:
     # Aligned to cache lines: a vector load that straddles two is slower.
-    block = np.zeros((p + q + 16) * n + 8)
-    aligned = block[-block.ctypes.data % 64 // 8 :][: (p + q + 16) * n].reshape(-1, n)
+    block = np.zeros((p + q + 1 + _ROWS) * n + 8)
+    aligned = block[-block.ctypes.data % 64 // 8 :][: (p + q + 1 + _ROWS) * n].reshape(-1, n)
     x, z, y, rows = aligned[:p], aligned[p : p + q], aligned[p + q], aligned[p + q + 1 :]
     return Problem(x, z, y, rows, np.zeros((p + q, p + q)), np.zeros(p + q))
 
 
 @kernel
 def _orthogonalise(columns: Floats, out: Floats, basis: Floats, offset: int) -> bool:
+    short_loops()
     n = columns.shape[1]
     for j in range(columns.shape[0]):
         column = out[j]
@@ -66,21 +71,70 @@ def _orthogonalise(columns: Floats, out: Floats, basis: Floats, offset: int) -> 
 
 
 @kernel
+def _factor_gram(problem: Problem, X: Floats, Z: Floats) -> bool:
+    """Find `basis` in one pass, with its transpose below it. False if that would not be accurate."""
+    short_loops()
+    basis, p, n = problem.basis, X.shape[0], problem.y.size
+    ones, squares = problem.rows[H_MU][:PIECE], problem.origin
+    fill(ones, 1.0)
+    clear(squares, basis, squares.size)
+    for start in range(0, n, PIECE):
+        add_gram(X, start, ones[: n - start], ones[: n - start], basis, squares[:0], 0)
+        add_gram(Z, start, ones[: n - start], ones[: n - start], basis, squares[:0], p)
+    for j in range(squares.size):
+        for k in range(j + 1):
+            basis[j, k] /= n
+        squares[j] = basis[j, j]
+    distinct = linalg.cholesky(basis, squares.size)
+    for j in range(squares.size):
+        distinct &= basis[j, j] ** 2 > _DISTINCT**2 * squares[j]
+        for k in range(j):
+            basis[k, j] = basis[j, k]
+    return distinct
+
+
+@kernel
+def _change_basis(columns: Floats, start: int, out: Floats, basis: Floats, offset: int) -> None:
+    short_loops()
+    piece = slice(start, start + PIECE)
+    for j in range(columns.shape[0]):
+        row = basis[offset + j, offset:]
+        combine(out, start, row[:j], 1.0 / row[j], columns[j][piece], 0.0, out[j][piece])
+
+
+@kernel
 def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
     """Load a data set. False if it is not finite, has a redundant column or is fitted exactly."""
-    p = X.shape[0]
-    if not (
-        _orthogonalise(X, problem.x, problem.basis, 0) and _orthogonalise(Z, problem.z, problem.basis, p)
-    ):
+    short_loops()
+    x, basis, origin, p, n = problem.x, problem.basis, problem.origin, X.shape[0], y.size
+    factored = _factor_gram(problem, X, Z)
+    if not (factored or (_orthogonalise(X, x, basis, 0) and _orthogonalise(Z, problem.z, basis, p))):
         return False
-    copy(y, problem.y)
-    fill(problem.origin, 0.0)
-    for _ in range(2):  # the second sweep removes the rounding of the first, which grows with n
-        for j in range(p):
-            share = dot(problem.x[j], problem.y) / y.size
-            add_multiple(-share, problem.x[j], problem.y)
-            problem.origin[j] += share
-    return EXACT**2 * dot(y, y) < dot(problem.y, problem.y) < math.inf
+    fill(origin, 0.0)
+    # A second projection removes the rounding of the first, which grows with n.
+    first, second, whole, left = origin[:p], problem.rows[D_MU][:p], 0.0, 0.0
+    fill(second, 0.0)
+    for sweep in range(3):
+        for start in range(0, n, PIECE):
+            piece = slice(start, start + PIECE)
+            rest = y[piece]
+            if sweep == 0:
+                whole += dot(rest, rest)
+                if factored:
+                    _change_basis(X, start, x, basis, 0)
+                    _change_basis(Z, start, problem.z, basis, p)
+            else:
+                rest = problem.rows[RESIDUAL][: rest.size]
+                combine(x, start, first, 1.0, y[piece], 0.0, rest)
+            if sweep < 2:
+                shares = second if sweep else first
+                for j in range(p):
+                    shares[j] += dot(x[j][piece], rest) / n
+            else:
+                combine(x, start, second, 1.0, rest, 0.0, problem.y[piece])
+                left += dot(problem.y[piece], problem.y[piece])
+    add_multiple(1.0, second, first)
+    return EXACT**2 * whole < left < math.inf
 
 
 @kernel
@@ -91,11 +145,20 @@ def start_search(
 
     `log_ratio` is z'g minus the log of the standard deviation; z'g = `gamma_unit`·Z'γ.
     """
+    short_loops()
     p, q, n = problem.x.shape[0], problem.z.shape[0], problem.y.size
     newton.reset(search)
-    squares, step = dot(problem.y, problem.y), search.step[:q]
+    squares, step, totals = 0.0, search.step[:q], search.trial[:q]
+    fill(step, 0.0)
+    fill(totals, 0.0)
+    for first in range(0, n, PIECE):
+        y = problem.y[first : first + PIECE]
+        squares += dot(y, y)
+        for j in range(q):
+            z = problem.z[j][first : first + PIECE]
+            step[j], totals[j] = step[j] + dot3(z, y, y), totals[j] + total(z)
     for j in range(q):
-        step[j] = 0.5 * (dot3(problem.z[j], problem.y, problem.y) / squares - total(problem.z[j]) / n)
+        step[j] = 0.5 * (step[j] / squares - totals[j] / n)
     length = math.sqrt(dot(step, step))
     shrink = min(1.0, _LONGEST_FIRST_STEP / length) if length > 0.0 else 0.0  # an outlier can make it long
     level = 0.5 * math.log(squares / n) + log_ratio - (shrink * length) ** 2
@@ -104,7 +167,7 @@ def start_search(
             mixed = dot(problem.basis[j, j:], start[j : p + q])
             search.point[j] = mixed - problem.origin[j] if j < p else gamma_unit * mixed
         else:
-            search.point[j] = 0.0 if j < p else level * total(problem.z[j - p]) / n + shrink * step[j - p]
+            search.point[j] = 0.0 if j < p else level * totals[j - p] / n + shrink * step[j - p]
         search.reach[j] = math.inf if j < p else _SCALE_REACH
         search.lower[j], search.upper[j] = -math.inf, math.inf
 
@@ -119,98 +182,89 @@ def hold(search: Search, first: int, stop: int, held: bool) -> None:
 
 @kernel
 def set_residuals(problem: Problem, point: Floats) -> None:
-    copy(problem.y, problem.rows[RESIDUAL])
-    for j in range(problem.x.shape[0]):
-        add_multiple(-point[j], problem.x[j], problem.rows[RESIDUAL])
+    combine(problem.x, 0, point[: problem.x.shape[0]], 1.0, problem.y, 0.0, problem.rows[RESIDUAL])
+
+
+@kernel
+def set_piece_eta(problem: Problem, point: Floats, constant: float, start: int, count: int) -> None:
+    p, zeros = problem.x.shape[0], problem.rows[_ZEROS][:count]
+    combine(problem.z, start, point[p : p + problem.z.shape[0]], -1.0, zeros, constant, problem.rows[ETA])
 
 
 @kernel
 def set_eta(problem: Problem, point: Floats, constant: float) -> None:
-    fill(problem.rows[ETA], constant)
-    for j in range(problem.z.shape[0]):
-        add_multiple(point[problem.x.shape[0] + j], problem.z[j], problem.rows[ETA])
+    set_piece_eta(problem, point, constant, 0, problem.y.size)
 
 
-@kernel(sums=True)
-def _add_products(
-    column: Floats, weights: Floats, others: Floats, count: int, extra: Floats, start: int, out: Floats
-) -> float:
-    """Over the piece from `start`: add Σ column·weights·others[k] to out[k < count], return Σ column·extra.
+@kernel
+def set_predictors(problem: Problem, point: Floats, constant: float, start: int, count: int) -> None:
+    """Rows RESIDUAL and ETA, for a piece."""
+    y = problem.y[start : start + count]
+    combine(problem.x, start, point[: problem.x.shape[0]], 1.0, y, 0.0, problem.rows[RESIDUAL])
+    set_piece_eta(problem, point, constant, start, count)
 
-    Four sums share each loop, because on short data starting and ending one costs more than its arithmetic.
-    """
-    plain, last, piece = 0.0, count - 1, slice(start, start + _PIECE)
-    column, weights, extra = column[piece], weights[piece], extra[piece]
-    for k in range(0, count, 3):
-        first, second, third = (
-            others[k][piece],
-            others[min(k + 1, last)][piece],
-            others[min(k + 2, last)][piece],
-        )
-        plain = with_first = with_second = with_third = 0.0
-        for i in range(column.size):
-            weighted = column[i] * weights[i]
-            plain += column[i] * extra[i]
-            with_first += weighted * first[i]
-            with_second += weighted * second[i]
-            with_third += weighted * third[i]
-        out[k] += with_first
-        if k + 1 < count:
-            out[k + 1] += with_second
-        if k + 2 < count:
-            out[k + 2] += with_third
-    return plain
+
+@kernel
+def clear(vector: Floats, matrix: Floats, size: int) -> None:
+    """Zero the first entries of `vector` and the leading lower triangle of `matrix`."""
+    short_loops()
+    for j in range(size):
+        vector[j] = 0.0
+        for k in range(j + 1):
+            matrix[j, k] = 0.0
 
 
 @kernel
 def weighted_gram(columns: Floats, weights: Floats, out: Floats) -> None:
     """The lower triangle of Σ wᵢcᵢcᵢ', in the top left of `out`."""
-    for j in range(columns.shape[0]):
-        fill(out[j, : j + 1], 0.0)
-        for start in range(0, weights.size, _PIECE):
-            _add_products(columns[j], weights, columns, j + 1, weights, start, out[j])
+    clear(out[0], out, columns.shape[0])
+    for start in range(0, weights.size, PIECE):
+        piece = weights[start : start + PIECE]
+        add_gram(columns, start, piece, piece, out, piece[:0], 0)
+
+
+@kernel
+def add_derivatives(
+    problem: Problem, gradient: Floats, hessian: Floats, location: bool, start: int, count: int
+) -> None:
+    """Add a piece's rows of derivatives to those in g, and with `location` also to those in b."""
+    x, z, rows, p = problem.x, problem.z, problem.rows, problem.x.shape[0]
+    add_gram(z, start, rows[H_ETA][:count], rows[D_ETA], hessian, gradient, p)
+    if location:
+        add_gram(x, start, rows[H_MU][:count], rows[D_MU], hessian, gradient, 0)
+        add_cross(z, x, start, rows[H_MU_ETA][:count], hessian, p)
 
 
 @kernel
 def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool) -> None:
-    """Sum the rows of derivatives into those in g, and with `location` also those in b."""
-    x, z, rows = problem.x, problem.z, problem.rows
-    p, q = x.shape[0], z.shape[0]
-    for j in range(p + q):
-        gradient[j] = 0.0
-        for k in range(j + 1):
-            hessian[j, k] = 0.0
-    for start in range(0, problem.y.size, _PIECE):
-        for j in range(q):
-            gradient[p + j] += _add_products(
-                z[j], rows[H_ETA], z, j + 1, rows[D_ETA], start, hessian[p + j, p:]
-            )
-            if location:
-                _add_products(z[j], rows[H_MU_ETA], x, p, rows[D_ETA], start, hessian[p + j])
-        for j in range(p if location else 0):
-            gradient[j] += _add_products(x[j], rows[H_MU], x, j + 1, rows[D_MU], start, hessian[j])
+    """Sum whole rows of derivatives."""
+    clear(gradient, hessian, problem.origin.size)
+    add_derivatives(problem, gradient, hessian, location, 0, problem.y.size)
 
 
 @kernel
-def _restore_vector(problem: Problem, vector: Floats, gamma_unit: float) -> None:
+def _restore_rows(problem: Problem, matrix: Floats, gamma_unit: float) -> None:
+    """The rows advance together, so that none waits for its own last result."""
     p, basis = problem.x.shape[0], problem.basis
     for j in range(basis.shape[0] - 1, -1, -1):
-        rest = vector[j] if j < p else vector[j] / gamma_unit
-        # Only within the block, so that a missing variance of β does not spread to γ.
-        for k in range(j + 1, p if j < p else basis.shape[0]):
-            rest -= basis[j, k] * vector[k]
-        vector[j] = rest / basis[j, j]
+        inverse, stretch = 1.0 / basis[j, j], 1.0 if j < p else 1.0 / gamma_unit
+        for row in range(matrix.shape[0]):
+            rest = matrix[row, j] * stretch
+            # Only within the block, so that a missing variance of β does not spread to γ.
+            for k in range(j + 1, p if j < p else basis.shape[0]):
+                rest -= basis[j, k] * matrix[row, k]
+            matrix[row, j] = rest * inverse
 
 
 @kernel
 def restore(problem: Problem, point: Floats, gamma_unit: float, estimate: Floats, covariance: Floats) -> None:
     """Turn a point into (β, γ) in `estimate`, and the point's `covariance` into theirs."""
+    short_loops()
     for j in range(problem.origin.size):
         estimate[j] = point[j] + problem.origin[j]
-    _restore_vector(problem, estimate, gamma_unit)
+    _restore_rows(problem, estimate[None], gamma_unit)
     for _ in range(2):
-        for j in range(covariance.shape[0]):
-            _restore_vector(problem, covariance[j], gamma_unit)
+        _restore_rows(problem, covariance, gamma_unit)
         for j in range(covariance.shape[0]):
             for k in range(j):
                 covariance[j, k], covariance[k, j] = covariance[k, j], covariance[j, k]

@@ -5,8 +5,10 @@ import math
 from simbench.arrays import Floats
 from simbench.kernels import linalg
 from simbench.kernels.gammafn import digamma, trigamma
+from simbench.kernels.hints import compile_once
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
+from simbench.kernels.regression.pieces import PIECE, add_gram
 from simbench.kernels.regression.problem import (
     D_ETA,
     H_ETA,
@@ -18,7 +20,6 @@ from simbench.kernels.regression.problem import (
     LOG_SIZE,
     POWER,
     Problem,
-    weighted_gram,
 )
 from simbench.kernels.vecmath import add_multiple, dot, dot3, fill, total
 
@@ -71,25 +72,42 @@ def shape_is_free(search: Search) -> bool:
 
 
 @kernel
-def add_shape_derivatives(problem: Problem, search: Search, link: int, s: float, location: bool) -> None:
-    """Fill the last row of the Hessian and gradient, from rows that were computed with σ held."""
-    rows, n, p = problem.rows, problem.y.size, problem.x.shape[0]
+def begin_shape_derivatives(search: Search, link: int, s: float, n: int) -> tuple[float, float]:
+    """Set the last row of the Hessian and gradient to the terms without data. Returns `link_slopes`."""
     a = 1.0 / s
-    slope, bend = link_slopes(link, s)
-    d_eta, h_eta_t = total(rows[D_ETA]), total(rows[H_ETA_T])
-    d_t = s * dot(rows[POWER], rows[LOG_SIZE]) - n * a * digamma(1.0 + a)
-    h_t = s * s * dot3(rows[POWER], rows[LOG_SIZE], rows[LOG_SIZE]) + d_t
-    h_t += n * a * (2.0 * digamma(1.0 + a) + a * trigamma(1.0 + a))
-    search.gradient[-1] = d_t + slope * d_eta
+    psi = digamma(1.0 + a)
+    fill(search.hessian[-1], 0.0)
+    search.gradient[-1], search.hessian[-1, -1] = -n * a * psi, n * a * (psi + a * trigamma(1.0 + a))
+    return link_slopes(link, s)
+
+
+@kernel
+def add_shape_piece(
+    problem: Problem, search: Search, s: float, slopes: tuple, location: bool, start: int, count: int
+) -> None:
+    """Add a piece's terms to that row, from rows that were computed with σ held."""
+    compile_once()
+    rows, p, (slope, bend) = problem.rows, problem.x.shape[0], slopes
+    power, h_eta, h_eta_t = rows[POWER][:count], rows[H_ETA][:count], rows[H_ETA_T][:count]
+    d_eta, d_t = total(rows[D_ETA][:count]), s * dot(power, rows[LOG_SIZE])
+    h_t = s * s * dot3(power, rows[LOG_SIZE], rows[LOG_SIZE]) + d_t
+    search.gradient[-1] += d_t + slope * d_eta
     last = search.hessian[-1]
-    last[-1] = h_t + slope * (2.0 * h_eta_t + slope * total(rows[H_ETA])) + bend * d_eta
-    add_multiple(slope, rows[H_ETA], rows[H_ETA_T])
+    last[-1] += h_t + slope * (2.0 * total(h_eta_t) + slope * total(h_eta)) + bend * d_eta
+    add_multiple(slope, h_eta, h_eta_t)
     for j in range(problem.z.shape[0]):
-        last[p + j] = dot(problem.z[j], rows[H_ETA_T])
+        last[p + j] += dot(h_eta_t, problem.z[j][start:])
     if location:
-        add_multiple(slope, rows[H_MU_ETA], rows[H_MU_T])
+        add_multiple(slope, rows[H_MU_ETA][:count], rows[H_MU_T])
         for j in range(p):
-            last[j] = dot(problem.x[j], rows[H_MU_T])
+            last[j] += dot(rows[H_MU_T][:count], problem.x[j][start:])
+
+
+@kernel
+def add_shape_derivatives(problem: Problem, search: Search, link: int, s: float, location: bool) -> None:
+    """Fill the last row of the Hessian and gradient from whole rows."""
+    n = problem.y.size
+    add_shape_piece(problem, search, s, begin_shape_derivatives(search, link, s, n), location, 0, n)
 
 
 @kernel
@@ -112,16 +130,18 @@ def expected_covariance(problem: Problem, link: int, s: float, free: bool, work:
     p, q, n = problem.x.shape[0], problem.z.shape[0], problem.y.size
     location, cross, shape = unit_information(link, s)
     regular = location < math.inf
-    weights, inv_sigma = problem.rows[H_MU], problem.rows[INV_SIGMA]
-    for i in range(n):
-        weights[i] = (location if regular else 1.0) * inv_sigma[i] * inv_sigma[i]
     for j in range(p + q + 1):
         fill(work[j], 0.0)
         fill(out[j], 0.0)
-    weighted_gram(problem.x, weights, work)
+    for start in range(0, n, PIECE):
+        inv_sigma = problem.rows[INV_SIGMA][start : start + PIECE]
+        weights = problem.rows[H_MU][: inv_sigma.size]
+        for i in range(weights.size):
+            weights[i] = (location if regular else 1.0) * inv_sigma[i] * inv_sigma[i]
+        add_gram(problem.x, start, weights, weights, work, weights[:0], 0)
     for j in range(q):
         work[p + j, p + j] = n * s
-        work[-1, p + j] = total(problem.z[j]) * cross / s
+        work[-1, p + j] = total(problem.z[j]) * cross / s if free else 0.0
     work[-1, -1] = n * shape / (s * s)
     linalg.invert(work, p + q + free, out)
     if not regular:
