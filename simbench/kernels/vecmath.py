@@ -138,7 +138,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel(sums=True)
 def dot3(a: Floats, b: Floats, c: Floats) -> float:
-    compile_once()
+    # Left to be inlined: with a repeated argument it then rounds as it did for stored studies.
     result = 0.0
     for i in range(a.size):
         result += a[i] * b[i] * c[i]

@@ -7,7 +7,8 @@ from simbench.kernels import newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, VALUE, Search
 from simbench.kernels.regression import cusp, smooth
-from simbench.kernels.regression.problem import Problem, prepare, restore, start_search
+from simbench.kernels.regression.pieces import in_pieces
+from simbench.kernels.regression.problem import Problem, prepare, prepare_in_pieces, restore, start_search
 from simbench.kernels.regression.shape import (
     GREATEST_SHAPE,
     LEAST_SHAPE,
@@ -187,8 +188,10 @@ def fit_batch(
 
     y is (R, n); X and Z are (R, columns, n), or (1, columns, n) if shared. `start` is (β, γ) or empty.
     """
+    pieces = (free or s > 1.0) and in_pieces(y.shape[1], problem.origin.size, LEAST_SHAPE if free else s)
     for r in range(y.shape[0]):
-        if not prepare(problem, y[r], X[r % X.shape[0]], Z[r % Z.shape[0]]):
+        x, z = X[r % X.shape[0]], Z[r % Z.shape[0]]
+        if not (prepare_in_pieces(problem, y[r], x, z) if pieces else prepare(problem, y[r], x, z)):
             continue
         begin_fit(problem, search, link, s, start)
         if free:

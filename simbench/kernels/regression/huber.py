@@ -1,13 +1,11 @@
 """Huber's joint regression: minimise Σ [a·η + ρₖ(r)], with η = z'γ/2 and r = (y - x'β)·exp(-η)."""
 
-import math
-
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
 from simbench.kernels.hints import compile_once, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, Search
-from simbench.kernels.regression.pieces import PIECE, add_compensated
+from simbench.kernels.regression.pieces import PIECE, add_compensated, in_pieces
 from simbench.kernels.regression.problem import (
     D_ETA,
     D_MU,
@@ -17,37 +15,40 @@ from simbench.kernels.regression.problem import (
     H_MU_ETA,
     INV_SIGMA,
     MOST_ITERATIONS,
+    POWER,
     RESIDUAL,
     Problem,
     add_derivatives,
+    assemble,
     clear,
     prepare,
+    prepare_in_pieces,
     restore,
     set_predictors,
     start_search,
 )
 from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, OK
-from simbench.kernels.vecmath import exp
+from simbench.kernels.vecmath import exp, total
 
 _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being exactly flat
 
 
-@kernel(sums=True)
+@kernel
 def _set_derivatives(rows: Floats, k: float, a: float, count: int) -> float:
     """Returns the piece's part of the objective."""
     d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
-    eta, residual, inv_sigma, value = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA], 0.0
+    eta, residual, inv_sigma, rho = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA], rows[POWER]
     for i in range(count):
         w = inv_sigma[i]
         r = residual[i] * w
         inside = abs(r) <= k
-        psi = r if inside else math.copysign(k, r)
-        mixed = psi + (r if inside else 0.0)
-        value += a * eta[i] + psi * (r - 0.5 * psi)
+        clipped = k if r > 0.0 else -k
+        psi, mixed = (r, 2.0 * r) if inside else (clipped, clipped)
+        rho[i] = 0.5 * r * r if inside else k * (abs(r) - 0.5 * k)
         d_mu[i], d_eta[i] = -w * psi, a - r * psi
         h_mu[i], h_mu_eta[i], h_eta[i] = w * w * (1.0 if inside else _TAIL_CURVATURE), w * mixed, r * mixed
-    return value
+    return a * total(eta[:count]) + total(rho[:count])
 
 
 @kernel
@@ -61,14 +62,17 @@ def _set_rows(problem: Problem, point: Floats, k: float, a: float, start: int, c
 
 
 @kernel
-def _evaluate(problem: Problem, search: Search, k: float, a: float) -> float:
+def _evaluate(problem: Problem, search: Search, k: float, a: float, pieces: bool) -> float:
     """The objective at `search.trial`, with its gradient and Hessian."""
     n, value, lost = problem.y.size, 0.0, 0.0
     clear(search.gradient, search.hessian, search.point.size)
     for start in range(0, n, PIECE):
         count = min(PIECE, n - start)
         value, lost = add_compensated(value, lost, _set_rows(problem, search.trial, k, a, start, count))
-        add_derivatives(problem, search.gradient, search.hessian, True, start, count)
+        if pieces:
+            add_derivatives(problem, search.gradient, search.hessian, start, count)
+        else:  # the data are one piece
+            assemble(problem, search.gradient, search.hessian, True)
     return value
 
 
@@ -106,7 +110,7 @@ def _sandwich(problem: Problem, search: Search, k: float, a: float, out: Floats)
         for i in range(count):
             mu, eta = d_mu[i], d_eta[i]
             h_mu[i], h_mu_eta[i], h_eta[i] = mu * mu, mu * eta, eta * eta
-        add_derivatives(problem, search.gradient, meat, True, start, count)
+        add_derivatives(problem, search.gradient, meat, start, count)
     _enclose(meat, bread, search.step, out)
 
 
@@ -123,13 +127,15 @@ def fit_batch(
     out: Results,
 ) -> None:
     """Fit each data set; the arrays are those of `gn.fit_batch`, without s."""
+    pieces = in_pieces(y.shape[1], search.point.size, 2.0)
     for r in range(y.shape[0]):
-        if not prepare(problem, y[r], X[r], Z[r]):
+        x, z = X[r], Z[r]
+        if not (prepare_in_pieces(problem, y[r], x, z) if pieces else prepare(problem, y[r], x, z)):
             continue
         start_search(problem, search, start, 0.0, 0.5)
         newton.begin(search, newton.TOLERANCE, MOST_ITERATIONS)
         while newton.running(search):
-            if newton.accept(search, _evaluate(problem, search, k, a)):
+            if newton.accept(search, _evaluate(problem, search, k, a, pieces)):
                 newton.advance(search)
         out.status[r], out.iterations[r] = newton.outcome(search), search.state[ITERATIONS]
         if out.status[r] != FAILED:

@@ -10,6 +10,17 @@ from simbench.kernels.jit import kernel
 from simbench.kernels.vecmath import add_multiple, dot, dot3
 
 PIECE = 512
+_LONG, _ROWS_PER_COEFFICIENT = 4096, 12
+
+
+@kernel(inline=True)
+def in_pieces(n: int, coefficients: int, least_shape: float) -> bool:
+    """Whether a smooth search may go piece by piece, which is faster but rounds differently.
+
+    With very few rows, or near s = 1 and below, rounding can decide where a search ends. Those fits sum whole
+    rows, in the order that stored studies were computed with, or such studies could not be extended.
+    """
+    return n > _LONG or (least_shape >= 1.5 and n > min(_ROWS_PER_COEFFICIENT * coefficients, PIECE))
 
 
 @kernel(inline=True)
@@ -23,14 +34,14 @@ def add_compensated(total: float, lost: float, term: float) -> tuple[float, floa
 def combine(
     columns: Floats, start: int, coefficients: Floats, factor: float, base: Floats, shift: float, out: Floats
 ) -> None:
-    """out = factor·(base - Σ coefficients[j]·columns[j]) + shift, for as many rows as `base` has."""
+    """out = factor·(base + shift - Σ coefficients[j]·columns[j]), for as many rows as `base` has."""
     compile_once()
     count, piece = coefficients.size, slice(start, start + base.size)
     a, first = (coefficients[0], columns[0][piece]) if count > 0 else (0.0, base)
     b, second = (coefficients[1], columns[1][piece]) if count > 1 else (0.0, first)
     c, third = (coefficients[2], columns[2][piece]) if count > 2 else (0.0, first)
     for i in range(base.size):
-        out[i] = factor * (base[i] - a * first[i] - b * second[i] - c * third[i]) + shift
+        out[i] = factor * (base[i] + shift - a * first[i] - b * second[i] - c * third[i])
     for j in range(3, count):
         add_multiple(-factor * coefficients[j], columns[j][piece], out)
 

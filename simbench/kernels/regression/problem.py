@@ -12,7 +12,7 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
-from simbench.kernels.hints import short_loops
+from simbench.kernels.hints import compile_once, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
 from simbench.kernels.regression.pieces import PIECE, add_cross, add_gram, combine
@@ -29,6 +29,7 @@ EXACT = 1e-14  # residuals below this share of y are rounding errors
 MOST_ITERATIONS = 200
 _SCALE_REACH = 2.0
 _LONGEST_FIRST_STEP = 0.4
+_SUMMED = 4096  # rows summed at a time, so that long rows are read from memory once and not for each sum
 _DISTINCT = 0.1  # if each column has this share outside that span, their Gram matrix loses few digits
 
 
@@ -71,6 +72,25 @@ def _orthogonalise(columns: Floats, out: Floats, basis: Floats, offset: int) -> 
 
 
 @kernel
+def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
+    """Load a data set. False if it is not finite, has a redundant column or is fitted exactly."""
+    short_loops()
+    p = X.shape[0]
+    if not (
+        _orthogonalise(X, problem.x, problem.basis, 0) and _orthogonalise(Z, problem.z, problem.basis, p)
+    ):
+        return False
+    copy(y, problem.y)
+    fill(problem.origin, 0.0)
+    for _ in range(2):  # the second sweep removes the rounding of the first, which grows with n
+        for j in range(p):
+            share = dot(problem.x[j], problem.y) / y.size
+            add_multiple(-share, problem.x[j], problem.y)
+            problem.origin[j] += share
+    return EXACT**2 * dot(y, y) < dot(problem.y, problem.y) < math.inf
+
+
+@kernel
 def _factor_gram(problem: Problem, X: Floats, Z: Floats) -> bool:
     """Find `basis` in one pass, with its transpose below it. False if that would not be accurate."""
     short_loops()
@@ -103,13 +123,12 @@ def _change_basis(columns: Floats, start: int, out: Floats, basis: Floats, offse
 
 
 @kernel
-def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
-    """Load a data set. False if it is not finite, has a redundant column or is fitted exactly."""
+def prepare_in_pieces(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
+    """As `prepare`, in four passes over the data."""
     short_loops()
     x, basis, origin, p, n = problem.x, problem.basis, problem.origin, X.shape[0], y.size
-    factored = _factor_gram(problem, X, Z)
-    if not (factored or (_orthogonalise(X, x, basis, 0) and _orthogonalise(Z, problem.z, basis, p))):
-        return False
+    if not _factor_gram(problem, X, Z):
+        return prepare(problem, y, X, Z)
     fill(origin, 0.0)
     # A second projection removes the rounding of the first, which grows with n.
     first, second, whole, left = origin[:p], problem.rows[D_MU][:p], 0.0, 0.0
@@ -120,9 +139,8 @@ def prepare(problem: Problem, y: Floats, X: Floats, Z: Floats) -> bool:
             rest = y[piece]
             if sweep == 0:
                 whole += dot(rest, rest)
-                if factored:
-                    _change_basis(X, start, x, basis, 0)
-                    _change_basis(Z, start, problem.z, basis, p)
+                _change_basis(X, start, x, basis, 0)
+                _change_basis(Z, start, problem.z, basis, p)
             else:
                 rest = problem.rows[RESIDUAL][: rest.size]
                 combine(x, start, first, 1.0, y[piece], 0.0, rest)
@@ -145,20 +163,11 @@ def start_search(
 
     `log_ratio` is z'g minus the log of the standard deviation; z'g = `gamma_unit`·Z'γ.
     """
-    short_loops()
     p, q, n = problem.x.shape[0], problem.z.shape[0], problem.y.size
     newton.reset(search)
-    squares, step, totals = 0.0, search.step[:q], search.trial[:q]
-    fill(step, 0.0)
-    fill(totals, 0.0)
-    for first in range(0, n, PIECE):
-        y = problem.y[first : first + PIECE]
-        squares += dot(y, y)
-        for j in range(q):
-            z = problem.z[j][first : first + PIECE]
-            step[j], totals[j] = step[j] + dot3(z, y, y), totals[j] + total(z)
+    squares, step = dot(problem.y, problem.y), search.step[:q]
     for j in range(q):
-        step[j] = 0.5 * (step[j] / squares - totals[j] / n)
+        step[j] = 0.5 * (dot3(problem.z[j], problem.y, problem.y) / squares - total(problem.z[j]) / n)
     length = math.sqrt(dot(step, step))
     shrink = min(1.0, _LONGEST_FIRST_STEP / length) if length > 0.0 else 0.0  # an outlier can make it long
     level = 0.5 * math.log(squares / n) + log_ratio - (shrink * length) ** 2
@@ -167,7 +176,7 @@ def start_search(
             mixed = dot(problem.basis[j, j:], start[j : p + q])
             search.point[j] = mixed - problem.origin[j] if j < p else gamma_unit * mixed
         else:
-            search.point[j] = 0.0 if j < p else level * totals[j - p] / n + shrink * step[j - p]
+            search.point[j] = 0.0 if j < p else level * total(problem.z[j - p]) / n + shrink * step[j - p]
         search.reach[j] = math.inf if j < p else _SCALE_REACH
         search.lower[j], search.upper[j] = -math.inf, math.inf
 
@@ -188,7 +197,7 @@ def set_residuals(problem: Problem, point: Floats) -> None:
 @kernel
 def set_piece_eta(problem: Problem, point: Floats, constant: float, start: int, count: int) -> None:
     p, zeros = problem.x.shape[0], problem.rows[_ZEROS][:count]
-    combine(problem.z, start, point[p : p + problem.z.shape[0]], -1.0, zeros, constant, problem.rows[ETA])
+    combine(problem.z, start, point[p : p + problem.z.shape[0]], -1.0, zeros, -constant, problem.rows[ETA])
 
 
 @kernel
@@ -214,32 +223,73 @@ def clear(vector: Floats, matrix: Floats, size: int) -> None:
             matrix[j, k] = 0.0
 
 
+@kernel(sums=True)
+def _add_products(
+    column: Floats, weights: Floats, others: Floats, count: int, extra: Floats, start: int, out: Floats
+) -> float:
+    """Over the piece from `start`: add Σ column·weights·others[k] to out[k < count], return Σ column·extra.
+
+    Four sums share each loop, because on short data starting and ending one costs more than its arithmetic.
+    """
+    compile_once()
+    plain, last, piece = 0.0, count - 1, slice(start, start + _SUMMED)
+    column, weights, extra = column[piece], weights[piece], extra[piece]
+    for k in range(0, count, 3):
+        first, second, third = (
+            others[k][piece],
+            others[min(k + 1, last)][piece],
+            others[min(k + 2, last)][piece],
+        )
+        plain = with_first = with_second = with_third = 0.0
+        for i in range(column.size):
+            weighted = column[i] * weights[i]
+            plain += column[i] * extra[i]
+            with_first += weighted * first[i]
+            with_second += weighted * second[i]
+            with_third += weighted * third[i]
+        out[k] += with_first
+        if k + 1 < count:
+            out[k + 1] += with_second
+        if k + 2 < count:
+            out[k + 2] += with_third
+    return plain
+
+
 @kernel
 def weighted_gram(columns: Floats, weights: Floats, out: Floats) -> None:
     """The lower triangle of Σ wᵢcᵢcᵢ', in the top left of `out`."""
-    clear(out[0], out, columns.shape[0])
-    for start in range(0, weights.size, PIECE):
-        piece = weights[start : start + PIECE]
-        add_gram(columns, start, piece, piece, out, piece[:0], 0)
-
-
-@kernel
-def add_derivatives(
-    problem: Problem, gradient: Floats, hessian: Floats, location: bool, start: int, count: int
-) -> None:
-    """Add a piece's rows of derivatives to those in g, and with `location` also to those in b."""
-    x, z, rows, p = problem.x, problem.z, problem.rows, problem.x.shape[0]
-    add_gram(z, start, rows[H_ETA][:count], rows[D_ETA], hessian, gradient, p)
-    if location:
-        add_gram(x, start, rows[H_MU][:count], rows[D_MU], hessian, gradient, 0)
-        add_cross(z, x, start, rows[H_MU_ETA][:count], hessian, p)
+    short_loops()
+    for j in range(columns.shape[0]):
+        fill(out[j, : j + 1], 0.0)
+        for start in range(0, weights.size, _SUMMED):
+            _add_products(columns[j], weights, columns, j + 1, weights, start, out[j])
 
 
 @kernel
 def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool) -> None:
-    """Sum whole rows of derivatives."""
-    clear(gradient, hessian, problem.origin.size)
-    add_derivatives(problem, gradient, hessian, location, 0, problem.y.size)
+    """Sum the rows of derivatives into those in g, and with `location` also those in b."""
+    short_loops()
+    x, z, rows = problem.x, problem.z, problem.rows
+    p, q = x.shape[0], z.shape[0]
+    clear(gradient, hessian, p + q)
+    for start in range(0, problem.y.size, _SUMMED):
+        for j in range(q):
+            gradient[p + j] += _add_products(
+                z[j], rows[H_ETA], z, j + 1, rows[D_ETA], start, hessian[p + j, p:]
+            )
+            if location:
+                _add_products(z[j], rows[H_MU_ETA], x, p, rows[D_ETA], start, hessian[p + j])
+        for j in range(p if location else 0):
+            gradient[j] += _add_products(x[j], rows[H_MU], x, j + 1, rows[D_MU], start, hessian[j])
+
+
+@kernel
+def add_derivatives(problem: Problem, gradient: Floats, hessian: Floats, start: int, count: int) -> None:
+    """Add a piece's part of what `assemble` sums."""
+    x, z, rows, p = problem.x, problem.z, problem.rows, problem.x.shape[0]
+    add_gram(x, start, rows[H_MU][:count], rows[D_MU], hessian, gradient, 0)
+    add_gram(z, start, rows[H_ETA][:count], rows[D_ETA], hessian, gradient, p)
+    add_cross(z, x, start, rows[H_MU_ETA][:count], hessian, p)
 
 
 @kernel

@@ -72,42 +72,36 @@ def shape_is_free(search: Search) -> bool:
 
 
 @kernel
-def begin_shape_derivatives(search: Search, link: int, s: float, n: int) -> tuple[float, float]:
-    """Set the last row of the Hessian and gradient to the terms without data. Returns `link_slopes`."""
-    a = 1.0 / s
-    psi = digamma(1.0 + a)
-    fill(search.hessian[-1], 0.0)
-    search.gradient[-1], search.hessian[-1, -1] = -n * a * psi, n * a * (psi + a * trigamma(1.0 + a))
-    return link_slopes(link, s)
-
-
-@kernel
 def add_shape_piece(
-    problem: Problem, search: Search, s: float, slopes: tuple, location: bool, start: int, count: int
+    problem: Problem, search: Search, link: int, s: float, location: bool, start: int, n: int
 ) -> None:
-    """Add a piece's terms to that row, from rows that were computed with σ held."""
+    """Add to the last row of the Hessian and gradient, from n rows that were computed with σ held."""
     compile_once()
-    rows, p, (slope, bend) = problem.rows, problem.x.shape[0], slopes
-    power, h_eta, h_eta_t = rows[POWER][:count], rows[H_ETA][:count], rows[H_ETA_T][:count]
-    d_eta, d_t = total(rows[D_ETA][:count]), s * dot(power, rows[LOG_SIZE])
-    h_t = s * s * dot3(power, rows[LOG_SIZE], rows[LOG_SIZE]) + d_t
+    rows, p = problem.rows, problem.x.shape[0]
+    a = 1.0 / s
+    slope, bend = link_slopes(link, s)
+    d_eta, h_eta_t = total(rows[D_ETA][:n]), total(rows[H_ETA_T][:n])
+    d_t = s * dot(rows[POWER][:n], rows[LOG_SIZE]) - n * a * digamma(1.0 + a)
+    h_t = s * s * dot3(rows[POWER][:n], rows[LOG_SIZE], rows[LOG_SIZE]) + d_t
+    h_t += n * a * (2.0 * digamma(1.0 + a) + a * trigamma(1.0 + a))
     search.gradient[-1] += d_t + slope * d_eta
     last = search.hessian[-1]
-    last[-1] += h_t + slope * (2.0 * total(h_eta_t) + slope * total(h_eta)) + bend * d_eta
-    add_multiple(slope, h_eta, h_eta_t)
+    last[-1] += h_t + slope * (2.0 * h_eta_t + slope * total(rows[H_ETA][:n])) + bend * d_eta
+    add_multiple(slope, rows[H_ETA][:n], rows[H_ETA_T])
     for j in range(problem.z.shape[0]):
-        last[p + j] += dot(h_eta_t, problem.z[j][start:])
+        last[p + j] += dot(problem.z[j][start : start + n], rows[H_ETA_T])
     if location:
-        add_multiple(slope, rows[H_MU_ETA][:count], rows[H_MU_T])
+        add_multiple(slope, rows[H_MU_ETA][:n], rows[H_MU_T])
         for j in range(p):
-            last[j] += dot(rows[H_MU_T][:count], problem.x[j][start:])
+            last[j] += dot(problem.x[j][start : start + n], rows[H_MU_T])
 
 
 @kernel
 def add_shape_derivatives(problem: Problem, search: Search, link: int, s: float, location: bool) -> None:
-    """Fill the last row of the Hessian and gradient from whole rows."""
-    n = problem.y.size
-    add_shape_piece(problem, search, s, begin_shape_derivatives(search, link, s, n), location, 0, n)
+    """Fill that last row from whole rows."""
+    search.gradient[-1] = 0.0
+    fill(search.hessian[-1], 0.0)
+    add_shape_piece(problem, search, link, s, location, 0, problem.y.size)
 
 
 @kernel

@@ -7,7 +7,7 @@ from simbench.kernels import linalg, newton
 from simbench.kernels.hints import compile_once, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
-from simbench.kernels.regression.pieces import PIECE, add_compensated
+from simbench.kernels.regression.pieces import PIECE, add_compensated, in_pieces
 from simbench.kernels.regression.problem import (
     D_ETA,
     D_MU,
@@ -36,7 +36,6 @@ from simbench.kernels.regression.problem import (
 from simbench.kernels.regression.shape import (
     add_shape_derivatives,
     add_shape_piece,
-    begin_shape_derivatives,
     link_constant,
     log_normaliser,
     shape_is_free,
@@ -95,6 +94,7 @@ def _set_bend(rows: Floats, s: float, first: bool, spare: bool, start: int, coun
     The dual and r are read from the `spare` rows or the usual ones, and written to the others, because the
     step may yet be refused.
     """
+    compile_once()
     r, bend = rows[STANDARDISED][:count], rows[H_MU][:count]
     if s >= 2.0:
         fill(bend, s - 1.0)
@@ -117,6 +117,7 @@ def _set_bend(rows: Floats, s: float, first: bool, spare: bool, start: int, coun
 
 @kernel
 def _set_derivatives(rows: Floats, s: float, free: bool, start: int, count: int) -> None:
+    compile_once()
     d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
     standardised, inv_sigma, power = rows[STANDARDISED], rows[INV_SIGMA][start:], rows[POWER]
     for i in range(count):
@@ -153,17 +154,16 @@ def evaluate(problem: Problem, search: Search, link: int, first: bool, spare: bo
     compile_once()
     rows, n, s, free = problem.rows, problem.y.size, math.exp(search.trial[-1]), shape_is_free(search)
     constant, value, lost = link_constant(link, s), n * log_normaliser(s), 0.0
-    clear(search.gradient, search.hessian, problem.origin.size)
-    slopes = begin_shape_derivatives(search, link, s, n) if free else (0.0, 0.0)
+    clear(search.gradient, search.hessian, search.point.size)
     for start in range(0, n, PIECE):
         count = min(PIECE, n - start)
         set_predictors(problem, search.trial, constant, start, count)
         value, lost = add_compensated(value, lost, _set_powers(rows, s, EPSILON, free, start, count))
         _set_bend(rows, s, first, spare, start, count)
         _set_derivatives(rows, s, free, start, count)
-        add_derivatives(problem, search.gradient, search.hessian, True, start, count)
+        add_derivatives(problem, search.gradient, search.hessian, start, count)
         if free:
-            add_shape_piece(problem, search, s, slopes, True, start, count)
+            add_shape_piece(problem, search, link, s, True, start, count)
     return value
 
 
@@ -187,10 +187,17 @@ def minimise(problem: Problem, search: Search, link: int, tolerance: float) -> i
     """Search from `search.point`, within its bounds."""
     compile_once()
     first, spare = True, False
+    pieces = in_pieces(problem.y.size, problem.origin.size, math.exp(search.lower[-1]))
     newton.begin(search, tolerance, MOST_ITERATIONS)
     while newton.running(search):
-        if newton.accept(search, evaluate(problem, search, link, first, spare)):
+        if pieces:
+            value = evaluate(problem, search, link, first, spare)
+        else:
+            value = objective(problem, search.trial, link, EPSILON)
+        if newton.accept(search, value):
             spare = not spare
+            if not pieces:
+                derivatives(problem, search, link, first)
             if search.point[-1] < _NEARLY_KINKED:
                 _uncouple_if_indefinite(search, problem.x.shape[0])
             first = search.point[-1] >= math.log(2.0)  # the dual variable is kept only below s = 2
