@@ -7,7 +7,7 @@ from typing import Any, Self
 from simbench.text import duration, printable
 
 _SETTLED = 10.0  # seconds of results, after which the clock gives the pace; before, the workers' own times do
-_SLOW_START = 0.2  # seconds: a first fit that took longer may have been loading or compiling
+_FEW_FITS, _SLOW_START = 30, 0.2  # seconds: if the first few took longer, that may have been compiling
 _FIRST_LINE, _LONGEST_GAP = 5.0, 600.0  # seconds; the gaps between lines double
 
 
@@ -17,7 +17,7 @@ class Progress:
         self._began = time.monotonic()
         self._next_line = _FIRST_LINE
         self._bar: Any = None
-        self.fits = 0
+        self.fits, self._warm_up = 0, 0.0
         self._first: tuple[float, float] | None = None  # the time and work of the first result
         self._fits_left, self._work, self._work_left, self._busy = 0, 0.0, 0.0, 0.0
 
@@ -46,13 +46,13 @@ class Progress:
 
     def advance(self, fits: int, work: float, busy: float = 0.0) -> None:
         """`busy` is the time that the work took, divided by the number of workers."""
-        warm_up = self._first is None and fits == 1 and busy > _SLOW_START
+        warm_up = self._first is None and fits <= _FEW_FITS and busy > _SLOW_START
         self._busy += 0.0 if warm_up else busy
         self.fits, self._fits_left = self.fits + fits, self._fits_left - fits
         self._work, self._work_left = self._work + work, max(self._work_left - work, 0.0)
         if warm_up:
-            self._first = time.monotonic() - self._began, self._work
-        if not self._shown or not self._work or warm_up:
+            self._first, self._warm_up = (time.monotonic() - self._began, work), work
+        if not self._shown or self._work <= self._warm_up:
             return
         elapsed, share = time.monotonic() - self._began, self._work / (self._work + self._work_left)
         total, left = self.fits + self._fits_left, duration(self._work_left * self._pace(elapsed))
@@ -66,5 +66,5 @@ class Progress:
     def _pace(self, elapsed: float) -> float:
         then, work_then = self._first = self._first or (elapsed, self._work)
         if elapsed - then < _SETTLED or self._work == work_then:
-            return (self._busy or elapsed) / self._work
+            return (self._busy or elapsed) / (self._work - self._warm_up)
         return (elapsed - then) / (self._work - work_then)
