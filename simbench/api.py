@@ -26,17 +26,26 @@ RESULTS = Path("results")
 
 
 class Study:
-    """A study's stored results, as they were when it was run or opened."""
+    """A study's stored results, as they were when it was run or opened.
+
+    `simbench.run`, `load` and `summarize` return one. It prints as its table, also in a notebook.
+
+        study = simbench.load("results/own-family")
+        print(study.table("bias,coverage"))
+        frame = study.summary().to_pandas()
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
 
     @property
     def name(self) -> str:
+        """The scenario's name."""
         return self.store.scenario.name
 
     @property
     def path(self) -> Path:
+        """The folder with the replicates, and with the report once it is written."""
         return self.store.folder
 
     def replicates(self) -> "pa.Table":
@@ -44,7 +53,10 @@ class Study:
         return self.store.replicates()
 
     def summary(self) -> "pa.Table":
-        """The performance measures and their Monte Carlo standard errors."""
+        """The performance measures and their Monte Carlo standard errors, as an Arrow table.
+
+        It has a row for each cell, estimator and parameter. `to_pandas()` makes a data frame of it.
+        """
         return self._summary
 
     @cached_property
@@ -73,7 +85,12 @@ class Study:
     def replay(
         self, cell: Mapping[str, Any] | None, replicate: int, estimator: str | None = None
     ) -> "Replay":
-        """Regenerate and refit one replicate. This runs the user code that the study holds."""
+        """Regenerate and refit one replicate. This runs the user code that the study holds.
+
+        `cell` needs only the keys that single out one cell, and replicates count from 0.
+
+            study.replay({"n": 400}, 17, "ML")
+        """
         from simbench.study.run.replay import replay
 
         return replay(self.store, cell or {}, replicate, estimator)
@@ -127,6 +144,10 @@ def run(
     `scenario` is a TOML file, the name of a bundled one, or a dict of the same shape, in which a model may
     be a function. The other arguments are the flags of `simbench run`; `max_time` may also be in seconds.
     A shard writes the report only if it completes the study.
+
+        data = {"model": "weibull", "scale": 1, "shape": 2}
+        scenario = {"seed": 1, "replicates": 1000, "data": data, "estimators": [{"model": "same"}]}
+        study = simbench.run(scenario | {"sweep": {"n": [20, 50]}})
 
     A study whose code no longer gives its stored rows is refused. `recompute` then sets those rows aside and
     computes them again, and `keep_stored` keeps them.

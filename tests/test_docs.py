@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -52,3 +53,15 @@ def test_the_example_notebook_runs(tmp_path):
     assert (
         "mass 1;" in shown[0]["text/plain"] and "<table" in shown[1]["text/html"] and "image/png" in shown[-1]
     )
+
+
+def test_the_api_page_is_current_and_every_public_name_has_a_docstring():
+    script = runpy.run_path(ROOT / "scripts" / "api_page.py")
+    named = {name: getattr(module, name) for module in script["MODULES"] for name in module.__all__}
+    named = {name: value for name, value in named.items() if callable(value)}
+    for owner in script["WITH_MEMBERS"]:
+        named |= {f"{owner.__name__}.{name}": each for name, each in script["members"](owner).items()}
+    assert [
+        name for name, value in named.items() if not value.__doc__ or value.__doc__.startswith(f"{name}(")
+    ] == []
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()

@@ -8,6 +8,8 @@ FOLDER = Path(__file__).parent / "bundled"
 
 @dataclass(frozen=True)
 class Dataset:
+    """A bundled data set. `DATASETS` has them by name, and `read_table` takes the name."""
+
     description: str
     credit: str
     path: Path

@@ -25,7 +25,12 @@ BLOCK_BYTES = 1 << 22
 
 
 def read_table(source: str | Path, options: ReadOptions | None = None) -> Table:
-    """Reads a path, "-" for standard input, or a bundled data set by its name."""
+    """Read a path, "-" for standard input, or a bundled data set by its name.
+
+    The format, the delimiter, the header and the decimal mark are inferred; `ReadOptions` overrides them.
+
+        times = read_table("lung").series("time").values
+    """
     options = options or ReadOptions()
     file = "Standard input" if source == "-" else str(source)
     try:

@@ -24,7 +24,10 @@ SAMPLE_CELLS = 1 << 20
 
 @dataclass(frozen=True)
 class Series:
-    """`rows` are row numbers in the file. A return has the row and the date of its later price."""
+    """One column's `values`, with `notes` on what the reader inferred or left out.
+
+    `rows` are row numbers in the file. A return has the row and the date of its later price.
+    """
 
     name: str
     values: Floats
@@ -43,7 +46,10 @@ class Frame:
 
 
 class Table:
-    """Only the columns that are asked for are parsed, so a flaw in another one does no harm."""
+    """A file's table. `series(name)` gives one numeric column, and `frame(names)` several columns.
+
+    Only the columns that are asked for are parsed, so a flaw in another one does no harm.
+    """
 
     def __init__(
         self,

@@ -41,21 +41,27 @@ class Distribution(Law):
     """
 
     def pdf(self, x: ArrayLike) -> Any:
+        """The density."""
         return _exp(self.logpdf(x))
 
     def logpdf(self, x: ArrayLike) -> Any:
+        """The log density, which stays finite where the density underflows."""
         return self._map("x", x, Distribution._logpdf_anywhere)
 
     def cdf(self, x: ArrayLike) -> Any:
+        """P(X ≤ x)."""
         return _exp(self.logcdf(x))
 
     def logcdf(self, x: ArrayLike) -> Any:
+        """log P(X ≤ x), with all its digits far out in either tail."""
         return self._map("x", x, lambda law, x: law._log_tails_anywhere(x)[0])
 
     def sf(self, x: ArrayLike) -> Any:
+        """P(X > x). In the upper tail it has the digits that 1 - cdf(x) loses."""
         return _exp(self.logsf(x))
 
     def logsf(self, x: ArrayLike) -> Any:
+        """log P(X > x), with all its digits far out in either tail."""
         return self._map("x", x, lambda law, x: law._log_tails_anywhere(x)[1])
 
     def hazard(self, x: ArrayLike) -> Any:
@@ -67,9 +73,11 @@ class Distribution(Law):
         return self._map("q", q, lambda law, q: law._quantile_anywhere(np.log(q), upper=False))
 
     def isf(self, q: ArrayLike) -> Any:
+        """The x with P(X > x) = q, for quantiles far out in the upper tail."""
         return self._map("q", q, lambda law, q: law._quantile_anywhere(np.log(q), upper=True))
 
     def median(self) -> Any:
+        """The quantile at ½."""
         return self.ppf(0.5)
 
     def expected_shortfall(self, level: ArrayLike) -> Any:
@@ -111,12 +119,15 @@ class Distribution(Law):
         return chosen[0] if len(chosen) == 1 else tuple(chosen)
 
     def mean(self) -> Any:
+        """E[X]; inf where it diverges."""
         return self.stats("m")
 
     def var(self) -> Any:
+        """The variance; inf where it diverges."""
         return self.stats("v")
 
     def std(self) -> Any:
+        """The standard deviation."""
         return np.sqrt(self.var())
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:

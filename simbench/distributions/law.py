@@ -26,6 +26,7 @@ class Law:
         return f"{type(self).__name__}({shown})"
 
     def support(self) -> tuple[Any, Any]:
+        """The lower and the upper end of the values that X can take."""
         lower, upper = self._support()
         return np.full(self.shape, lower)[()], np.full(self.shape, upper)[()]
 

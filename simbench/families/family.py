@@ -115,10 +115,12 @@ class Family:
 
     @property
     def name(self) -> str:
+        """As tables and messages show it."""
         return self.compiled.definition.name
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names, in the order that positional values take."""
         return tuple(self.compiled.definition.domains)
 
     def __call__(self, *values: Any, **named: Any) -> "FormulaDistribution":

@@ -37,7 +37,10 @@ _TAIL = Domain(
 
 @dataclass(frozen=True)
 class LevelRisk:
-    """With a window or a filter, VaR and ES are the forecasts for the period after the last."""
+    """One model's VaR and ES at one level, and their backtests.
+
+    With a window or a filter, VaR and ES are the forecasts for the period after the last.
+    """
 
     var: float
     es: float
