@@ -1,6 +1,8 @@
 """Each piece of work beside its peer, after checking that both reach the same answer."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -22,9 +24,10 @@ from benchmarks.common import (
     returns,
     row,
     seconds,
+    study,
 )
 from simbench.arrays import Floats
-from simbench.distributions import NIG, GeneralizedNormal
+from simbench.distributions import NIG, GammaLogNormal, GeneralizedNormal
 from simbench.kernels.bessel import fill_scaled_k
 
 _SAME = 0.005  # in log-likelihood: a tenth of a standard error
@@ -58,8 +61,59 @@ def compare_replicates(
         ours, *theirs = in_turns(partial(replicate_seconds, scenario), *timers)
         for (name, fit), timings in zip(rivals, theirs, strict=True):
             excess = np.array([fit(each) for each in data]) - objective
-            counts = np.sum(abs(excess) <= _SAME), np.sum(~(excess <= _SAME)), np.sum(excess < -_SAME)
-            compare(work, name, ours, timings, "{} same, {} worse, {} better".format(*counts))
+            compare(work, name, ours, timings, _agreement(excess))
+
+
+def _agreement(excess: Floats) -> str:
+    counts = np.sum(abs(excess) <= _SAME), np.sum(~(excess <= _SAME)), np.sum(excess < -_SAME)
+    return "{} same, {} worse, {} better".format(*counts)
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """Threads that start meanwhile stay on it. XLA has no setting that keeps all its work to one."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _beside_jax(count: int = 100) -> None:
+    """Neither side's compiling is timed. The peer draws with NumPy, in blocks that stay in the cache."""
+    work, scenario = "GN regression, s = 3 known", regression(3, known=["s"])
+    if not (find_spec("jax") and hasattr(os, "sched_setaffinity")):
+        row(work, "JAX needs the extra `benchmark`, and Linux", *[""] * 4)
+        return
+    plan, rng = plan_of(scenario), np.random.default_rng(0)
+    batch, estimator = plan.generator.draw(0, count).content, plan.estimators["ours"]
+    fit = partial(estimator.model.estimate, batch, estimator.settings(batch.layout))
+    with _one_core():
+        from benchmarks import jax_peer
+
+        agreement = _agreement(jax_peer.fit(batch.y, batch.X, batch.Z)[0] + fit().loglik)
+        whole, peer_whole, alone, peer_alone = in_turns(
+            partial(replicate_seconds, scenario),
+            lambda: seconds(lambda: jax_peer.fit(*jax_peer.draw(rng, count))) / count,
+            lambda: seconds(fit) / count,
+            lambda: seconds(lambda: jax_peer.fit(batch.y, batch.X, batch.Z)) / count,
+        )
+    compare(work, "JAX, vmap of Newton", whole, peer_whole, agreement)
+    compare("The same, fit and standard errors alone", "JAX, vmap of Newton", alone, peer_alone, agreement)
+
+
+def _levels(count: int = 2000) -> None:
+    """What VaR and ES at two levels, with their standard errors, add to a fit."""
+    data, levels = {"model": "gamma-lognormal", "mu": 0.5, "sigma": 0.6, "order": 2, "n": 100}, [0.01, 0.05]
+    plans = plan_of(study(data, levels=levels)), plan_of(study(data))
+    block = plans[0].generator.draw(0, count)
+    ours, plain = _both(*(partial(plan.estimators["ours"].fit, block) for plan in plans)) / count
+    law, normal = GammaLogNormal(0.5, 0.6, 2), stats.norm.ppf(levels)
+    exact = np.exp(0.5 + 0.6**2 / 2) * special.ndtr(normal - 0.6) / levels
+    error = np.abs(law.expected_shortfall(levels) / exact - 1).max()
+    work = "γ-order log-normal, n = 100, with two `levels`"
+    compare(work, "our fit without them", ours, plain, f"ES within {error:.0e} of the log-normal's")
 
 
 def ratios() -> None:
@@ -71,6 +125,7 @@ def ratios() -> None:
     compare_replicates(
         "GN regression, s = 3 known", regression(3, known=["s"]), drawn(3), [("BFGS", peers.gn_known)]
     )
+    _beside_jax()
     rivals: list = [("BFGS", peers.gn_estimated)]
     if find_spec("gamlss"):
         rivals.append(("gamlss, family PE", peers.gn_gamlss))
@@ -104,6 +159,7 @@ def ratios() -> None:
             *(partial(replicate_seconds, returns(m), 6000) for m in (f"nwig{number}", "nig"))
         )
         compare(f"nwig{number}, n = 702", "our NIG", ours, nig, "")
+    _levels()
     _arrays()
 
 

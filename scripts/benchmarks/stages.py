@@ -25,7 +25,7 @@ from simbench.kernels import bessel, newton, streams, vecmath
 from simbench.kernels.jit import Kernel
 from simbench.kernels.nwig import likelihood
 from simbench.kernels.nwig.mixture import MIXTURES
-from simbench.kernels.regression import problem, smooth
+from simbench.kernels.regression import pieces, problem, smooth
 from simbench.kernels.regression.shape import LOG_VARIANCE
 from simbench.study.compute.plan import Computed
 from simbench.study.run.worker import as_results
@@ -38,8 +38,7 @@ _CALLS, _STORED = 2000, 20_000
 @numba.njit(_nrt=False)
 def _gn_passes(work: Any, search: Any, calls: int) -> None:
     for _ in range(calls):
-        smooth.objective(work, search.point, LOG_VARIANCE, smooth.EPSILON)
-        smooth.derivatives(work, search, LOG_VARIANCE, True)
+        smooth.evaluate(work, search, LOG_VARIANCE, True, False)
 
 
 @numba.njit(_nrt=False)
@@ -52,7 +51,7 @@ def _gn_arguments() -> tuple:
     batch = plan_of(regression(3)).generator.draw(0, 1).content
     work, search = problem.new_problem(200, 3, 3), newton.new_search(7)
     problem.prepare(work, batch.y[0], batch.X[0], batch.Z[0])
-    search.point[-1] = search.lower[-1] = search.upper[-1] = np.log(3)
+    search.point[-1] = search.trial[-1] = search.lower[-1] = search.upper[-1] = np.log(3)
     return work, search
 
 
@@ -118,7 +117,8 @@ def assembly() -> None:
     _widest(streams.fill_uniform, stream, x)
     _widest(streams.fill_generalized_normal, stream, 3.0, 0.0, np.ones(64), streams.sampler_work())
     _widest(vecmath.dot3, x, x, x)
-    _widest(smooth.objective, work, search.point, LOG_VARIANCE, smooth.EPSILON)
-    _widest(smooth.derivatives, work, search, LOG_VARIANCE, True)
+    _widest(smooth._set_powers, work.rows, 3.0, smooth.EPSILON, True, 0, 200)
+    _widest(smooth._set_derivatives, work.rows, 3.0, True, 0, 200)
+    _widest(pieces.add_gram, work.x, 0, x, x, search.hessian, search.gradient, 0)
     _widest(bessel.fill_scaled_k, x, *np.empty((3, 64)))
     _widest(likelihood.expect, *_nig_arguments())

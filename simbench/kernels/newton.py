@@ -114,7 +114,6 @@ def _place_trial(search: Search, length: float) -> None:
 @kernel
 def accept(search: Search, value: float) -> bool:
     """Judge the objective at `trial`. If it is not good enough, shorten the step and return False."""
-    short_loops()
     state = search.state
     length = state[_LENGTH]
     promised = length * state[DECREMENT] if length > 0.0 else 0.0
@@ -135,7 +134,7 @@ def accept(search: Search, value: float) -> bool:
     return False
 
 
-@kernel
+@kernel(inline=True)
 def _damped_step(search: Search) -> float:
     """Solve for the step in the coordinates not held. Returns the damping it took, inf if none helps."""
     size, hessian, factor, held = search.point.size, search.hessian, search.factor, search.held

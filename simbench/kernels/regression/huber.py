@@ -28,8 +28,8 @@ from simbench.kernels.regression.problem import (
     start_search,
 )
 from simbench.kernels.results import Results, batch_kernel
-from simbench.kernels.status import FAILED, OK
-from simbench.kernels.vecmath import exp, total
+from simbench.kernels.status import FAILED, NOT_CONVERGED
+from simbench.kernels.vecmath import copy, dot, exp, total
 
 _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being exactly flat
 
@@ -61,18 +61,23 @@ def _set_rows(problem: Problem, point: Floats, k: float, a: float, start: int, c
     return _set_derivatives(problem.rows, k, a, count)
 
 
+@kernel(inline=True)
+def _add_piece(problem: Problem, search: Search, start: int, count: int) -> None:
+    if in_pieces(problem.y.size, search.point.size, 2.0):
+        add_derivatives(problem, search.gradient, search.hessian, start, count)
+    else:  # the data are one piece
+        assemble(problem, search.gradient, search.hessian, True)
+
+
 @kernel
-def _evaluate(problem: Problem, search: Search, k: float, a: float, pieces: bool) -> float:
+def _evaluate(problem: Problem, search: Search, k: float, a: float) -> float:
     """The objective at `search.trial`, with its gradient and Hessian."""
     n, value, lost = problem.y.size, 0.0, 0.0
     clear(search.gradient, search.hessian, search.point.size)
     for start in range(0, n, PIECE):
         count = min(PIECE, n - start)
         value, lost = add_compensated(value, lost, _set_rows(problem, search.trial, k, a, start, count))
-        if pieces:
-            add_derivatives(problem, search.gradient, search.hessian, start, count)
-        else:  # the data are one piece
-            assemble(problem, search.gradient, search.hessian, True)
+        _add_piece(problem, search, start, count)
     return value
 
 
@@ -85,15 +90,9 @@ def _enclose(meat: Floats, bread: Floats, work: Floats, out: Floats) -> None:
             meat[k, j] = meat[j, k]
     for j in range(work.size):
         for k in range(work.size):
-            entry = 0.0
-            for i in range(work.size):
-                entry += meat[k, i] * bread[j, i]
-            work[k] = entry
-        for k in range(j + 1):
-            entry = 0.0
-            for i in range(work.size):
-                entry += bread[k, i] * work[i]
-            out[j, k] = out[k, j] = entry
+            work[k] = dot(meat[k], bread[j])
+        for k in range(work.size):
+            out[j, k] = dot(bread[k], work)
 
 
 @kernel
@@ -110,7 +109,7 @@ def _sandwich(problem: Problem, search: Search, k: float, a: float, out: Floats)
         for i in range(count):
             mu, eta = d_mu[i], d_eta[i]
             h_mu[i], h_mu_eta[i], h_eta[i] = mu * mu, mu * eta, eta * eta
-        add_derivatives(problem, search.gradient, meat, start, count)
+        _add_piece(problem, search, start, count)
     _enclose(meat, bread, search.step, out)
 
 
@@ -135,15 +134,12 @@ def fit_batch(
         start_search(problem, search, start, 0.0, 0.5)
         newton.begin(search, newton.TOLERANCE, MOST_ITERATIONS)
         while newton.running(search):
-            if newton.accept(search, _evaluate(problem, search, k, a, pieces)):
+            if newton.accept(search, _evaluate(problem, search, k, a)):
                 newton.advance(search)
         out.status[r], out.iterations[r] = newton.outcome(search), search.state[ITERATIONS]
+        if out.status[r] == NOT_CONVERGED:  # the last trial may have been refused
+            copy(search.point, search.trial)
+            _evaluate(problem, search, k, a)
         if out.status[r] != FAILED:
             _sandwich(problem, search, k, a, out.covariance[r])
-            restore(
-                problem,
-                search.trial if out.status[r] == OK else search.point,
-                0.5,
-                out.estimate[r],
-                out.covariance[r],
-            )
+            restore(problem, search.trial, 0.5, out.estimate[r], out.covariance[r])

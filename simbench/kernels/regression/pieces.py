@@ -78,7 +78,7 @@ def _add_tile(
         _add_three(out[row + 2], at, width, cu, cv, cw)
 
 
-@kernel
+@kernel(inline=True)
 def add_cross(left: Floats, right: Floats, start: int, weights: Floats, out: Floats, row: int) -> None:
     """Add Σ weights·left[j]·right[k] to out[row + j, k]."""
     for j in range(0, left.shape[0], 3):

@@ -194,7 +194,7 @@ def set_residuals(problem: Problem, point: Floats) -> None:
     combine(problem.x, 0, point[: problem.x.shape[0]], 1.0, problem.y, 0.0, problem.rows[RESIDUAL])
 
 
-@kernel
+@kernel(inline=True)
 def set_piece_eta(problem: Problem, point: Floats, constant: float, start: int, count: int) -> None:
     p, zeros = problem.x.shape[0], problem.rows[_ZEROS][:count]
     combine(problem.z, start, point[p : p + problem.z.shape[0]], -1.0, zeros, -constant, problem.rows[ETA])
@@ -205,7 +205,7 @@ def set_eta(problem: Problem, point: Floats, constant: float) -> None:
     set_piece_eta(problem, point, constant, 0, problem.y.size)
 
 
-@kernel
+@kernel(inline=True)
 def set_predictors(problem: Problem, point: Floats, constant: float, start: int, count: int) -> None:
     """Rows RESIDUAL and ETA, for a piece."""
     y = problem.y[start : start + count]
@@ -283,7 +283,7 @@ def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool
             gradient[j] += _add_products(x[j], rows[H_MU], x, j + 1, rows[D_MU], start, hessian[j])
 
 
-@kernel
+@kernel(inline=True)
 def add_derivatives(problem: Problem, gradient: Floats, hessian: Floats, start: int, count: int) -> None:
     """Add a piece's part of what `assemble` sums."""
     x, z, rows, p = problem.x, problem.z, problem.rows, problem.x.shape[0]

@@ -8,7 +8,7 @@ from simbench.kernels.gammafn import digamma, trigamma
 from simbench.kernels.hints import compile_once
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
-from simbench.kernels.regression.pieces import PIECE, add_gram
+from simbench.kernels.regression.pieces import PIECE, add_gram, in_pieces
 from simbench.kernels.regression.problem import (
     D_ETA,
     H_ETA,
@@ -20,8 +20,9 @@ from simbench.kernels.regression.problem import (
     LOG_SIZE,
     POWER,
     Problem,
+    weighted_gram,
 )
-from simbench.kernels.vecmath import add_multiple, dot, dot3, fill, total
+from simbench.kernels.vecmath import add_multiple, dot, dot3, fill, polynomial, total
 
 # What z'γ is the logarithm of: the variance, the GN scale σ, or the γ-order scale σ/s^(1/s).
 LOG_VARIANCE, LOG_SIGMA, LOG_ORDER_SIGMA = range(3)
@@ -86,7 +87,9 @@ def add_shape_piece(
     h_t += n * a * (2.0 * digamma(1.0 + a) + a * trigamma(1.0 + a))
     search.gradient[-1] += d_t + slope * d_eta
     last = search.hessian[-1]
-    last[-1] += h_t + slope * (2.0 * h_eta_t + slope * total(rows[H_ETA][:n])) + bend * d_eta
+    # Fused this way round for stored studies; left to itself, LLVM's choice depends on the code nearby.
+    mixed = polynomial(h_eta_t, (slope * total(rows[H_ETA][:n]), 2.0))
+    last[-1] += h_t + slope * mixed + bend * d_eta
     add_multiple(slope, rows[H_ETA][:n], rows[H_ETA_T])
     for j in range(problem.z.shape[0]):
         last[p + j] += dot(problem.z[j][start : start + n], rows[H_ETA_T])
@@ -132,7 +135,10 @@ def expected_covariance(problem: Problem, link: int, s: float, free: bool, work:
         weights = problem.rows[H_MU][: inv_sigma.size]
         for i in range(weights.size):
             weights[i] = (location if regular else 1.0) * inv_sigma[i] * inv_sigma[i]
-        add_gram(problem.x, start, weights, weights, work, weights[:0], 0)
+        if in_pieces(n, p + q, 2.0):
+            add_gram(problem.x, start, weights, weights, work, weights[:0], 0)
+        else:  # the data are one piece
+            weighted_gram(problem.x, weights, work)
     for j in range(q):
         work[p + j, p + j] = n * s
         work[-1, p + j] = total(problem.z[j]) * cross / s if free else 0.0

@@ -148,10 +148,9 @@ def derivatives(problem: Problem, search: Search, link: int, first: bool) -> Non
         add_shape_derivatives(problem, search, link, s, True)
 
 
-@kernel
+@kernel(inline=True)
 def evaluate(problem: Problem, search: Search, link: int, first: bool, spare: bool) -> float:
     """`objective` and `derivatives` at `search.trial`, in one pass. Only row INV_SIGMA is left whole."""
-    compile_once()
     rows, n, s, free = problem.rows, problem.y.size, math.exp(search.trial[-1]), shape_is_free(search)
     constant, value, lost = link_constant(link, s), n * log_normaliser(s), 0.0
     clear(search.gradient, search.hessian, search.point.size)
