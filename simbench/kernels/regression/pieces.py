@@ -10,7 +10,8 @@ from simbench.kernels.jit import kernel
 from simbench.kernels.vecmath import add_multiple, dot, dot3
 
 PIECE = 512
-_LONG, _ROWS_PER_COEFFICIENT = 4096, 12
+LONG = 4096  # longer rows are summed in parts, to be read from memory once and not for each sum
+_ROWS_PER_COEFFICIENT = 12
 
 
 @kernel(inline=True)
@@ -20,7 +21,7 @@ def in_pieces(n: int, coefficients: int, least_shape: float) -> bool:
     With very few rows, or near s = 1 and below, rounding can decide where a search ends. Those fits sum whole
     rows, in the order that stored studies were computed with, or such studies could not be extended.
     """
-    return n > _LONG or (least_shape >= 1.5 and n > min(_ROWS_PER_COEFFICIENT * coefficients, PIECE))
+    return n > LONG or (least_shape >= 1.5 and n > min(_ROWS_PER_COEFFICIENT * coefficients, PIECE))
 
 
 @kernel(inline=True)

@@ -15,7 +15,7 @@ from simbench.kernels import linalg, newton
 from simbench.kernels.hints import compile_once, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
-from simbench.kernels.regression.pieces import PIECE, add_cross, add_gram, combine
+from simbench.kernels.regression.pieces import LONG, PIECE, add_cross, add_gram, combine
 from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
 
 # Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
@@ -29,7 +29,6 @@ EXACT = 1e-14  # residuals below this share of y are rounding errors
 MOST_ITERATIONS = 200
 _SCALE_REACH = 2.0
 _LONGEST_FIRST_STEP = 0.4
-_SUMMED = 4096  # rows summed at a time, so that long rows are read from memory once and not for each sum
 _DISTINCT = 0.1  # if each column has this share outside that span, their Gram matrix loses few digits
 
 
@@ -232,7 +231,7 @@ def _add_products(
     Four sums share each loop, because on short data starting and ending one costs more than its arithmetic.
     """
     compile_once()
-    plain, last, piece = 0.0, count - 1, slice(start, start + _SUMMED)
+    plain, last, piece = 0.0, count - 1, slice(start, start + LONG)
     column, weights, extra = column[piece], weights[piece], extra[piece]
     for k in range(0, count, 3):
         first, second, third = (
@@ -261,7 +260,7 @@ def weighted_gram(columns: Floats, weights: Floats, out: Floats) -> None:
     short_loops()
     for j in range(columns.shape[0]):
         fill(out[j, : j + 1], 0.0)
-        for start in range(0, weights.size, _SUMMED):
+        for start in range(0, weights.size, LONG):
             _add_products(columns[j], weights, columns, j + 1, weights, start, out[j])
 
 
@@ -272,7 +271,7 @@ def assemble(problem: Problem, gradient: Floats, hessian: Floats, location: bool
     x, z, rows = problem.x, problem.z, problem.rows
     p, q = x.shape[0], z.shape[0]
     clear(gradient, hessian, p + q)
-    for start in range(0, problem.y.size, _SUMMED):
+    for start in range(0, problem.y.size, LONG):
         for j in range(q):
             gradient[p + j] += _add_products(
                 z[j], rows[H_ETA], z, j + 1, rows[D_ETA], start, hessian[p + j, p:]
@@ -297,13 +296,13 @@ def _restore_rows(problem: Problem, matrix: Floats, gamma_unit: float) -> None:
     """The rows advance together, so that none waits for its own last result."""
     p, basis = problem.x.shape[0], problem.basis
     for j in range(basis.shape[0] - 1, -1, -1):
-        inverse, stretch = 1.0 / basis[j, j], 1.0 if j < p else 1.0 / gamma_unit
+        stretch = 1.0 if j < p else 1.0 / gamma_unit
         for row in range(matrix.shape[0]):
             rest = matrix[row, j] * stretch
             # Only within the block, so that a missing variance of β does not spread to γ.
             for k in range(j + 1, p if j < p else basis.shape[0]):
                 rest -= basis[j, k] * matrix[row, k]
-            matrix[row, j] = rest * inverse
+            matrix[row, j] = rest / basis[j, j]
 
 
 @kernel
