@@ -17,6 +17,7 @@ from simbench.kernels.regression.problem import (
     MOST_ITERATIONS,
     POWER,
     RESIDUAL,
+    STANDARDISED,
     Problem,
     add_derivatives,
     assemble,
@@ -38,27 +39,28 @@ _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being
 def _set_derivatives(rows: Floats, k: float, a: float, count: int) -> float:
     """Returns the piece's part of the objective."""
     d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
-    eta, residual, inv_sigma, rho = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA], rows[POWER]
+    standardised, inv_sigma, rho = rows[STANDARDISED], rows[INV_SIGMA], rows[POWER]
     for i in range(count):
-        w = inv_sigma[i]
-        r = residual[i] * w
+        r, w = standardised[i], inv_sigma[i]
         inside = abs(r) <= k
         clipped = k if r > 0.0 else -k
         psi, mixed = (r, 2.0 * r) if inside else (clipped, clipped)
         rho[i] = 0.5 * r * r if inside else k * (abs(r) - 0.5 * k)
         d_mu[i], d_eta[i] = -w * psi, a - r * psi
         h_mu[i], h_mu_eta[i], h_eta[i] = w * w * (1.0 if inside else _TAIL_CURVATURE), w * mixed, r * mixed
-    return a * total(eta[:count]) + total(rho[:count])
+    return a * total(rows[ETA][:count]) + total(rho[:count])
 
 
 @kernel
 def _set_rows(problem: Problem, point: Floats, k: float, a: float, start: int, count: int) -> float:
     compile_once()
     set_predictors(problem, point, 0.0, start, count)
-    eta, inv_sigma = problem.rows[ETA], problem.rows[INV_SIGMA]
+    rows = problem.rows
+    eta, residual, inv_sigma, r = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA], rows[STANDARDISED]
     for i in range(count):
-        inv_sigma[i] = exp(-eta[i])
-    return _set_derivatives(problem.rows, k, a, count)
+        inv_sigma[i] = w = exp(-eta[i])
+        r[i] = residual[i] * w
+    return _set_derivatives(rows, k, a, count)
 
 
 @kernel(inline=True)
