@@ -53,8 +53,15 @@ def fit(
         str | None, typer.Option(metavar="COLUMN", help="Upper ends of intervals. An empty end is open.")
     ] = None,
     weights: Annotated[str | None, typer.Option(metavar="COLUMN", help="How often each row occurs.")] = None,
+    interval: Annotated[
+        str | None, typer.Option(metavar="KIND", help="wald (default), profile, bootstrap-t or percentile.")
+    ] = None,
+    level: Annotated[float, typer.Option(help="The intervals' level.")] = 0.95,
     bootstrap: Annotated[
-        int | None, typer.Option(metavar="N", help="Give goodness-of-fit p-values, from N refits.")
+        int | None,
+        typer.Option(
+            metavar="N", help="Give goodness-of-fit p-values, and any bootstrap interval, from N refits."
+        ),
     ] = None,
     fix: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter.")] = None,
     option: Annotated[
@@ -71,6 +78,8 @@ def fit(
     from simbench.fitting.api import require_matching_input
     from simbench.fitting.comparison import fit_all, fit_each
     from simbench.fitting.display import p_values_text, ranked, ranking_text
+    from simbench.fitting.fitted import LEVEL
+    from simbench.inference.bootstrap_limits import METHODS
     from simbench.models.registry import get_model
 
     names = comma_list(model, "--model")
@@ -82,6 +91,12 @@ def fit(
             "Multivariate and univariate models cannot be ranked together; fit them one at a time."
         )
     fixed, options = assignments(fix or [], "--fix"), assignments(option or [], "--option")
+    LEVEL.check("--level", level)
+    if interval is not None and options.setdefault("interval", interval) != interval:
+        raise InputError("--interval and --option interval= disagree. Keep one.")
+    resampled = options.get("interval") in METHODS
+    if resampled and bootstrap is not None:
+        options.setdefault("bootstrap", bootstrap)
     columns = _Columns(column, mean, scale, tuple(regress or ()), event, upper, weights)
     data = _observations(read_table(file, reading), (models or [get_model("normal")])[0], columns, prices)
     if every:
@@ -91,9 +106,10 @@ def fit(
     else:
         fits = fit_each(data, models, fixed, options)
 
-    entries, texts = [each.to_dict() for each in fits], [each.summary() for each in fits]
-    for k, result in enumerate(fits):
-        if bootstrap is not None and (result.goodness or not any(each.goodness for each in fits)):
+    shown = fits[:1] if every and not json and out is None else fits  # intervals may take a while
+    entries, texts = [each.to_dict(level) for each in shown], [each.summary(level) for each in shown]
+    for k, result in enumerate(shown):
+        if bootstrap is not None and (result.goodness or not (resampled or any(f.goodness for f in fits))):
             found = result.goodness_test(bootstrap)
             entries[k]["goodness"] |= {key if key == "refits" else f"{key}_p": p for key, p in found.items()}
             texts[k] += "\n" + p_values_text(found)

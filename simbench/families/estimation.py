@@ -1,6 +1,7 @@
 """Fits a family to a batch of data sets: starts, further starts where in doubt, and standard errors."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Request:
     weights: Floats | None = None
     designs: dict[int, Floats] = field(default_factory=dict)  # (R, columns, n), by the parameter's place
     method: str = "ml"
-    held: dict[int, float] = field(default_factory=dict)  # by the coefficient's place
+    held: dict[int, Any] = field(default_factory=dict)  # by the coefficient's place: a number, or (R,)
     start: Floats | None = None  # (R, coefficients)
     search: str = "auto"  # or "local" or "global"
     trace: Floats | None = None
@@ -52,7 +53,8 @@ def estimate(family: Compiled, request: Request) -> Results:
     lost = running | np.isnan(variances) | (summit.status > BOUNDARY)[:, None]
     covariance[lost[:, :, None] | lost[:, None, :]] = np.nan
     for c, value in request.held.items():
-        point[summit.status != FAILED, c], covariance[:, c], covariance[:, :, c] = value, 0.0, 0.0
+        np.copyto(point[:, c], value, where=summit.status != FAILED)
+        covariance[:, c] = covariance[:, :, c] = 0.0
     loglik = summit.height if request.method == "ml" else np.full(len(point), np.nan)
     return Results(point, covariance, loglik, summit.status, summit.iterations)
 
@@ -160,7 +162,8 @@ class _Fitter:
     def search(self) -> Summit:
         request, predictors, everything = self.request, self.predictors, slice(None)
         moved = np.asarray(symmetry(self.family).moved.any(axis=0))
-        held = {int(predictors.owner[c]): v for c, v in request.held.items() if predictors.column[c] < 0}
+        shared = {c: float(v) for c, v in request.held.items() if not np.ndim(v)}
+        held = {int(predictors.owner[c]): v for c, v in shared.items() if predictors.column[c] < 0}
         self.grid = starts.grid(self.family, tuple((j, v) for j, v in sorted(held.items()) if not moved[j]))
         own, unit = self._start(everything, None)
         unit = np.where(unit > 0, unit, 1.0)

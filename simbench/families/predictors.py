@@ -9,7 +9,7 @@ from simbench.kernels.formula.design import orthonormalise_rows
 
 
 class Predictors:
-    def __init__(self, m: int, designs: dict[int, Floats], held: dict[int, float], count: int) -> None:
+    def __init__(self, m: int, designs: dict[int, Floats], held: dict[int, Any], count: int) -> None:
         self.owner = np.repeat(np.arange(m), [designs[j].shape[1] if j in designs else 1 for j in range(m)])
         self.regressed = np.flatnonzero(np.isin(self.owner, list(designs)))
         self.column = np.full(len(self.owner), -1)
@@ -43,7 +43,8 @@ class Predictors:
             for j in set(self.owner[self.regressed].tolist()):
                 target = eta[:, [j]] + trends.get(j, np.zeros(n))
                 for c in self.regressed[(self._groups < 0) & (self.owner[self.regressed] == j)]:
-                    target = target - self.held[c] * self.design[rows, self.column[c]]
+                    value = np.broadcast_to(self.held[c], len(self.design))[rows, None]
+                    target = target - value * self.design[rows, self.column[c]]
                 for c, column in self._free_columns(j, rows):
                     start[:, c] = np.vecdot(column, target) / n
         return start

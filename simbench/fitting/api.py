@@ -9,7 +9,7 @@ from simbench.fitting import inputs
 from simbench.fitting.inputs import MEAN, SCALE, Observations
 from simbench.fitting.responses import with_censoring, with_weights
 from simbench.fitting.result import Fit
-from simbench.inference import procedure
+from simbench.inference import intervals, procedure
 from simbench.inference.bootstrap import SINGLE_FIT
 from simbench.kernels import status
 from simbench.models.base import Batch, Model, Settings
@@ -20,6 +20,7 @@ _WARNINGS = {
     "failed": "The fit failed: no estimate was found.",
 }
 _WORTH_MENTIONING = 1e-3  # in log-likelihood
+_REFITS = 999
 
 
 def fit(
@@ -58,7 +59,7 @@ def fit(
     fixed
         Parameters to hold at stated values.
     options
-        The model's own, and `method`, `correction` and `bootstrap`.
+        The model's own, and `method`, `correction`, `interval` and `bootstrap`.
 
     Unusable input raises `InputError`.
     """
@@ -108,7 +109,9 @@ def prepared(
     model: Model, data: Observations, options: Mapping[str, Any]
 ) -> tuple[Model, Observations, Settings]:
     """The form of the model that takes these data, and the data with each design given to its parameter."""
-    settings = procedure.split_options(model, {**model.single_fit_options, **options})
+    # A correction is a mean, which needs fewer refits than a quantile.
+    refits = {} if options.get("correction") == "bootstrap" else {"bootstrap": _REFITS}
+    settings = procedure.split_options(model, {**model.single_fit_options, **refits, **options})
     designs = dict(data.regressed)
     if model.kind == "regression":
         if designs.keys() - {MEAN, SCALE}:
@@ -141,6 +144,7 @@ def fit_observations(
     settings = replace(settings, fixed=model.check_fixed(fixed or {}, batch.layout, settings.options))
     inputs.check(model, data, settings)
     model.check_estimable(settings)
+    intervals.check(model, batch.layout, settings)
     estimates = procedure.estimate(model, batch, settings, SINGLE_FIT)
 
     outcome = status.NAMES[estimates.status[0]]

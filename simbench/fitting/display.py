@@ -1,10 +1,12 @@
 """Fits as text, HTML and JSON."""
 
+import copy
 import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any, TypeVar
 
+from simbench.fitting.confidence import Confidence
 from simbench.fitting.diagnostics import CRITERIA
 from simbench.fitting.fitted import Fitted
 from simbench.inference.goodness import STATISTICS
@@ -34,19 +36,23 @@ def _heading(fit: Fitted) -> str:
     return f"{fit.family.title} ({fit.model}) of {response}: {size}, status {fit.status}"
 
 
-def _coefficients(fit: Fitted) -> list[list[str]]:
-    terms, se = fit.terms, fit.se
-    rows = [["parameter", "term", "estimate", "se", "95% lower", "95% upper"]]
-    for name, interval in fit.intervals().items():
+def _coefficients(fit: Fitted, found: Confidence) -> list[list[str]]:
+    terms, se, percent = fit.terms, fit.se, f"{100 * found.level:.10g}%"
+    rows = [["parameter", "term", "estimate", "se", f"{percent} lower", f"{percent} upper"]]
+    for name, interval in found.limits.items():
         error = "fixed" if name in fit.settings.fixed else number(se[name], 4)
-        rows.append(
-            [name, terms.get(name, ""), number(fit.params[name]), error, *(number(v, 5) for v in interval)]
-        )
+        ends = [
+            number(end, 5) + " (open)" * (side in found.open_ends.get(name, ()))
+            for side, end in zip(("lower", "upper"), interval, strict=True)
+        ]
+        rows.append([name, terms.get(name, ""), number(fit.params[name]), error, *ends])
     return rows if terms else [[row[0], *row[2:]] for row in rows]
 
 
-def _footer(fit: Fitted) -> list[str]:
+def _footer(fit: Fitted, found: Confidence) -> list[str]:
     lines = []
+    if found.method != "wald":
+        lines.append(f"{found.method} intervals" + (f", from {found.refits} refits" if found.refits else ""))
     if fit.loglik is not None:
         criteria = "   ".join(f"{name.upper()} {value:.3f}" for name, value in fit.criteria.items())
         lines.append(f"log-likelihood {fit.loglik:.5f}   {criteria}")
@@ -58,42 +64,47 @@ def _footer(fit: Fitted) -> list[str]:
         )
     for name, test in fit.tests.items():
         lines.append(f"{_TEST_TITLES[name]}: {test.statistic:.4g} on {test.df} df, p = {test.pvalue:.4g}")
-    return lines + [f"Note: {note}" for note in fit.notes]
+    return lines + [f"Note: {note}" for note in fit.notes + found.notes]
 
 
-def summary_text(fit: Fitted) -> str:
-    footer = [wrapped(line, "  ") for line in _footer(fit)]
+def summary_text(fit: Fitted, level: float = 0.95, method: str | None = None) -> str:
+    found = fit.confidence(level, method)
+    table = aligned(_coefficients(fit, found), 2 if fit.terms else 1)
     return Text(
-        "\n".join([_heading(fit), "", aligned(_coefficients(fit), 2 if fit.terms else 1), "", *footer])
+        "\n".join([_heading(fit), "", table, "", *(wrapped(line, "  ") for line in _footer(fit, found))])
     )
 
 
 def summary_html(fit: Fitted) -> str:
-    header, *rows = _coefficients(fit)
+    found = fit.confidence()
+    header, *rows = _coefficients(fit, found)
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     return (
         f"<div><p><b>{escape(_heading(fit))}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
-        f"</table><p>{'<br>'.join(map(escape, _footer(fit)))}</p></div>"
+        f"</table><p>{'<br>'.join(map(escape, _footer(fit, found)))}</p></div>"
     )
 
 
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return [_finite(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_json(fit: Fitted) -> dict[str, Any]:
+def as_json(fit: Fitted, level: float = 0.95, method: str | None = None) -> dict[str, Any]:
+    found = fit.confidence(level, method)
     fields = {
         name: getattr(fit, name) for name in ("model", "status", "n", "params", "se", "loglik", "criteria")
     }
     if fit.terms:
         tests = {name: test._asdict() for name, test in fit.tests.items()}
         fields |= {"terms": fit.terms, "residual_mse": fit.residual_mse, "tests": tests}
-    return _finite(
-        fields | {"goodness": fit.goodness or None, "fixed": list(fit.settings.fixed), "notes": fit.notes}
-    )
+    fields |= {"interval": found.method, "level": found.level, "intervals": found.limits}
+    fields |= {"open_ends": copy.deepcopy(found.open_ends), "goodness": fit.goodness or None}
+    return _finite(fields | {"fixed": list(fit.settings.fixed), "notes": fit.notes + found.notes})
 
 
 def ranked(fits: Sequence[AnyFit]) -> list[AnyFit]:

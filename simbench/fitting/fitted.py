@@ -1,7 +1,9 @@
 """The estimates from one data set, and what follows from them: intervals, predictions and tests."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +12,12 @@ import numpy as np
 from simbench.arrays import Floats
 from simbench.errors import InputError
 from simbench.fitting import diagnostics
+from simbench.fitting.confidence import Confidence, confidence
 from simbench.fitting.diagnostics import ChiSquareTest
 from simbench.fitting.inputs import Observations, require_finite, to_matrix
-from simbench.inference import procedure
-from simbench.models.base import Layout, Model, Settings
+from simbench.inference import procedure, tail_risk
+from simbench.kernels import status
+from simbench.models.base import Estimates, Layout, Model, Settings
 from simbench.models.regression import Regression
 from simbench.models.spec import Domain
 
@@ -82,14 +86,48 @@ class Fitted:
         estimated = len(self.family.names(self.data.batch.layout)) - len(self.settings.fixed)
         return diagnostics.information_criteria(self.loglik, estimated, self.n)
 
-    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Wald confidence intervals."""
-        from statistics import NormalDist
+    def intervals(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        bootstrap: int | None = None,
+        levels: Sequence[float] = (),
+    ) -> dict[str, tuple[float, float]]:
+        """Confidence intervals: "wald", "profile", "bootstrap-t" or "percentile".
 
-        z = NormalDist().inv_cdf(0.5 + LEVEL.check("level", level) / 2)
-        return {
-            name: (self.params[name] - z * se, self.params[name] + z * se) for name, se in self.se.items()
-        }
+        `method` and `bootstrap`, the number of refits, default to the fit's `interval` and `bootstrap`.
+        `levels`, such as [0.01], adds VaR and ES. An open end is the end of the parameter's range, often
+        infinite, and a missing one is NaN. Refits that failed give a warning; `confidence` has all notes.
+        """
+        found = self.confidence(level, method, bootstrap=bootstrap, levels=levels)
+        for remark in found.remarks:
+            warnings.warn(remark, RuntimeWarning, stacklevel=2)
+        return dict(found.limits)
+
+    def confidence(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        bootstrap: int | None = None,
+        levels: Sequence[float] = (),
+    ) -> Confidence:
+        """As `intervals`, with their `limits`, their `open_ends` and the `notes` on them."""
+        method = procedure.INTERVAL.check(self.settings.interval if method is None else method)
+        count = int(procedure.BOOTSTRAP.check(self.settings.bootstrap if bootstrap is None else bootstrap))
+        key = LEVEL.check("level", level), method, count, *tail_risk.LEVELS.check(levels)
+        if key not in self._confidences:
+            loglik = math.nan if self.loglik is None else self.loglik
+            row = list(self.params.values()), self.covariance, loglik, status.NAMES.index(self.status), 0
+            fit = Estimates(tuple(self.params), *(np.array([each]) for each in row))  # type: ignore[arg-type]
+            settings = replace(self.settings, interval=method, bootstrap=count)
+            self._confidences[key] = confidence(self.family, self.data.batch, fit, settings, key[0], key[3:])
+        return self._confidences[key]
+
+    @cached_property
+    def _confidences(self) -> dict[tuple, Confidence]:
+        return {}
 
     def distribution(self) -> "Distribution":
         """The fitted law; for a regression, that of each row."""

@@ -17,12 +17,13 @@ class Fit(Fitted):
 
         return plot_fits([self])
 
-    def summary(self) -> str:
-        return display.summary_text(self)
+    def summary(self, level: float = 0.95, method: str | None = None) -> str:
+        """With the intervals that `intervals(level, method)` gives."""
+        return display.summary_text(self, level, method)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, level: float = 0.95, method: str | None = None) -> dict[str, Any]:
         """What `--json` prints. Numbers that are not finite are None."""
-        return display.as_json(self)
+        return display.as_json(self, level, method)
 
     def __repr__(self) -> str:
         return self.summary()

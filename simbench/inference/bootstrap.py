@@ -1,12 +1,12 @@
 """Refits of data drawn from a fit. A replicate's draws depend only on its study's key and its own number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simbench.arrays import Floats
+from simbench.arrays import Floats, Ints
 from simbench.kernels.streams import new_streams, uniform_rows
 from simbench.models.base import Batch, Estimates, Model, Settings
 
@@ -25,6 +25,10 @@ class Draws(NamedTuple):
     def uniform(self, use: int, row: int, start: int, shape: tuple[int, int]) -> Floats:
         uniform_rows(self.streams(use, row, start, shape[0]), values := np.empty(shape))
         return values
+
+    def rows(self, start: int, count: int, n: int) -> Ints:
+        """For `count` resamples of the first replicate, n row numbers each."""
+        return (self.uniform(_ROWS, 0, start, (count, n)) * n).astype(int)
 
 
 SINGLE_FIT = Draws(0x5EED)  # so that a fit of the same data gives the same numbers
@@ -69,7 +73,7 @@ def resamples(
     response or of its censoring. `data` is one data set, and `draws.first` its replicate."""
     intervals = data.upper is not None and np.any((data.upper != data.y) & (data.upper < np.inf))
     if intervals or not model.generates:
-        rows = (draws.uniform(_ROWS, 0, start, (count, data.n)) * data.n).astype(int)
+        rows = draws.rows(start, count, data.n)
         return data.mapped(lambda part: np.ascontiguousarray(np.moveaxis(part[0][..., rows], -2, 0)))
     drawn = replace(data.take(np.zeros(count, int)), upper=None)
     model.draw(
@@ -86,18 +90,31 @@ def refits(
     model: Model,
     batch: Batch,
     fits: Estimates,
-    row: int,
+    rows: Ints,
     settings: Settings,
     draws: Draws,
     refit: Callable[[Batch], Estimates],
-) -> Estimates:
-    """`settings.bootstrap` fits of data like those of one row of the batch."""
-    data, own = batch.take([row]), Draws(draws.key, draws.first + row)
-    params = dict(zip(fits.names, fits.estimate[row].tolist(), strict=True))
-    size = max(1, _VALUES_AT_ONCE // (batch.n * (1 + sum(batch.layout))))
-    parts = [
-        refit(resamples(model, data, params, settings, own, start, min(size, settings.bootstrap - start)))
-        for start in range(0, settings.bootstrap, size)
-    ]
-    arrays = zip(*(part.results() for part in parts), strict=True)
-    return Estimates(parts[0].names, *map(np.concatenate, arrays))  # type: ignore[arg-type]
+) -> Iterator[tuple[Ints, Estimates]]:
+    """Groups of those rows, each with `settings.bootstrap` fits of data like one row's after another's."""
+    count, size = settings.bootstrap, max(1, _VALUES_AT_ONCE // (batch.n * (1 + sum(batch.layout))))
+
+    def drawn(row: int, start: int) -> Batch:
+        params = dict(zip(fits.names, fits.estimate[row].tolist(), strict=True))
+        own = Draws(draws.key, draws.first + row)
+        return resamples(model, batch.take([row]), params, settings, own, start, min(size, count - start))
+
+    together = max(1, size // count)  # rows share a call, whose fixed cost would rule a small model's
+    for first in range(0, len(rows), together):
+        group = rows[first : first + together]
+        parts = [
+            refit(_joined([drawn(row, start) for row in group.tolist()])) for start in range(0, count, size)
+        ]
+        arrays = zip(*(part.results() for part in parts), strict=True)
+        yield group, Estimates(parts[0].names, *map(np.concatenate, arrays))  # type: ignore[arg-type]
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    present = [name for name, part in vars(batches[0]).items() if part is not None]
+    return Batch(**{name: np.concatenate([getattr(each, name) for each in batches]) for name in present})

@@ -17,10 +17,15 @@ METHODS = ("ml", "spacing", "cramer-von-mises", "anderson-darling", "least-squar
 REFITS = Domain(
     "a whole number from 19 to 1,000,000", lambda value: value.is_integer() and 19 <= value <= 1e6
 )
+INTERVAL = Option(
+    "interval", "the kind of confidence interval", "wald", ("wald", "profile", "bootstrap-t", "percentile")
+)
+BOOTSTRAP = Option("bootstrap", "the number of refits", 199, domain=REFITS)
 OPTIONS = (
     Option("method", "the criterion", "ml", METHODS),
     Option("correction", "of the estimate's bias", "none", ("none", "cox-snell", "bootstrap")),
-    Option("bootstrap", "the number of refits", 199, domain=REFITS),
+    INTERVAL,
+    BOOTSTRAP,
 )
 MOST_REPEATED_ROWS = 20_000_000
 
@@ -29,9 +34,8 @@ def split_options(model: Model, given: Mapping[str, Any]) -> Settings:
     """Settings with the model's own options checked, and those that every model takes in their fields."""
     general = {option.name: option.check(given.get(option.name, option.default)) for option in OPTIONS}
     own = model.check_options({name: value for name, value in given.items() if name not in general})
-    return Settings(
-        own, method=general["method"], correction=general["correction"], bootstrap=int(general["bootstrap"])
-    )
+    general["bootstrap"] = int(general["bootstrap"])
+    return Settings(own, **general)
 
 
 def adapted(model: Model, settings: Settings, regressed: Mapping[str, int], censored: bool) -> Model:
@@ -111,15 +115,16 @@ def _bootstrap_bias(
 ) -> np.ndarray:
     """A refit that ends worse than the fit did is left out and counted: a ridge has no finite mean."""
     bias, plain = np.full(fits.estimate.shape, np.nan), replace(settings, trace=None, start=None)
-    for r in np.flatnonzero(fits.status <= BOUNDARY).tolist():
-        again = bootstrap.refits(
-            model, batch, fits, r, plain, draws, lambda data: model.estimate(data, plain)
-        )
-        usable = again.status <= fits.status[r]
-        if 2 * usable.sum() > len(usable):
-            bias[r] = np.where(
-                np.isinf(fits.estimate[r]), 0, again.estimate[usable].mean(axis=0) - fits.estimate[r]
-            )
-        if not usable.all():
-            fits.remarks[r] = bootstrap.left_out(int((~usable).sum()), len(usable))
+    rows = np.flatnonzero(fits.status <= BOUNDARY)
+    for group, again in bootstrap.refits(
+        model, batch, fits, rows, plain, draws, lambda data: model.estimate(data, plain)
+    ):
+        own = (np.split(each, len(group)) for each in (again.estimate, again.status))
+        for r, estimates, status in zip(group.tolist(), *own, strict=True):
+            usable = status <= fits.status[r]
+            if 2 * usable.sum() > len(usable):
+                mean = estimates[usable].mean(axis=0)
+                bias[r] = np.where(np.isinf(fits.estimate[r]), 0, mean - fits.estimate[r])
+            if not usable.all():
+                fits.remarks[r] = bootstrap.left_out(int((~usable).sum()), len(usable))
     return bias

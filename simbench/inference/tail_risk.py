@@ -13,12 +13,13 @@ from simbench.arrays import Floats, Ints
 from simbench.errors import InputError
 from simbench.kernels.status import FAILED
 from simbench.models.base import Estimates, Layout, Model, Values
-from simbench.models.spec import Domain
+from simbench.models.spec import Domain, Option
 
 if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
 
 LEVEL = Domain("a probability between 0 and 1, such as 0.01", lambda value: 0 < value < 1)
+LEVELS = Option("levels", "also estimate VaR and ES at these levels", [], domain=LEVEL, depth=1)
 _STEP = 1e-5  # of the central differences, in standard errors
 _LEAST_PIVOT = 1e-14
 

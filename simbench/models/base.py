@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -75,6 +75,7 @@ class Settings:
     method: str = "ml"  # the criterion; only a model's general form takes another
     correction: str = "none"  # of the bias, which `inference.procedure` applies
     bootstrap: int = 199  # refits for a correction or an interval
+    interval: str = "wald"  # which `inference.intervals` computes
 
 
 @dataclass
@@ -104,6 +105,11 @@ class Estimates:
         self.estimate[rows] = self.covariance[rows] = self.loglik[rows] = np.nan
         self.status[rows] = FAILED
         self.messages |= dict.fromkeys(np.flatnonzero(rows).tolist(), cause)
+
+    def put(self, rows: Any, other: "Estimates", theirs: Any = slice(None)) -> None:
+        """Replace the fits of some rows by those of `other`."""
+        for own, new in zip(self.results(), other.results(), strict=True):
+            own[rows] = new[theirs]
 
     def results(self, rows: slice = slice(None)) -> Results:
         """The arrays, for a kernel to fill."""
@@ -254,6 +260,45 @@ class Model:
     ) -> dict[str, float]:
         """As `variance_bound`, for the censored likelihood; see `families.expectations.Exposure`."""
         return {}
+
+    # For intervals
+
+    @property
+    def derived(self) -> Mapping[str, tuple[str, Callable[[Floats, Floats], tuple[Floats, Floats]]]]:
+        """Parameters whose interval follows from that of another estimate: its name, and the map of its
+        ends."""
+        return {}
+
+    def ends(self, name: str) -> tuple[float, float]:
+        """The range of a `reported` name."""
+        return self._declared(name).domain.ends
+
+    def holding(self, name: str, value: Any) -> dict[str, Any]:
+        """What to fix in order to hold a `reported` name at a value."""
+        return {name: value}
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        """Fit each data set with `name` held at a value of its own. `near` has estimates to start from.
+
+        The log-likelihood is -inf where the value is impossible. Override this loop to fit the batch at once.
+        """
+        fits = Estimates.blank(tuple(near), batch.count)
+        for r, value in enumerate(values.tolist()):
+            one, own = (
+                batch.take([r]),
+                replace(settings, fixed={**settings.fixed, **self.holding(name, value)}),
+            )
+            try:
+                if len(own.fixed) < len(self.names(batch.layout)):
+                    self.check_fixed(own.fixed, batch.layout, own.options)
+                fits.put([r], self.estimate(one, own))
+                if fits.status[r] == FAILED:
+                    self.check_data(one, own, np.arange(batch.n))
+            except InputError:
+                fits.loglik[r] = -np.inf
+        return fits
 
     # For a fit of users' data
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from simbench.families import checks, estimation, expectations, sampling
 from simbench.families.derivation import natural_bias
 from simbench.families.expectations import Exposure
 from simbench.families.family import Family
-from simbench.kernels.status import FAILED
+from simbench.kernels.status import BOUNDARY, FAILED
 from simbench.kernels.streams import uniform_rows
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values
 from simbench.models.data_checks import check_support
@@ -45,7 +46,9 @@ class FormulaModel(Model):
         self.counts, self.support = definition.counts, definition.support
         self.kind = "lifetime" if self.is_positive else "sample"
         self.parameters = tuple(
-            Parameter(name, domain.description.removeprefix("a "), Domain(domain.description, domain.holds))
+            Parameter(
+                name, domain.description.removeprefix("a "), Domain(domain.description, domain.holds, domain)
+            )
             for name, domain in definition.domains.items()
         )
         self.regressed: dict[str, int] = {}
@@ -191,7 +194,7 @@ class FormulaModel(Model):
 
     def _starts(self, batch: Batch, settings: Settings) -> Floats | None:
         if settings.start:
-            return np.tile(self._point(settings.start), (batch.count, 1))
+            return self._point(settings.start) + np.zeros((batch.count, 1))
         if self.family.start is None or self.regressed:
             return None
         starts = np.full((batch.count, len(self.parameters)), np.nan)
@@ -220,7 +223,7 @@ class FormulaModel(Model):
             weights=batch.weights,
             designs=self._designs(batch.X, batch.Z),
             method=settings.method,
-            held={c: float(value) for c, value in self._coordinates(settings.fixed).items()},
+            held=self._coordinates(settings.fixed),
             start=self._starts(batch, settings),
             search="local" if settings.start else settings.options.get("search", "auto"),
             trace=settings.trace,
@@ -230,7 +233,7 @@ class FormulaModel(Model):
         with np.errstate(all="ignore"):
             covariance = covariance * slopes[:, :, None] * slopes[:, None]
         for name, value in settings.fixed.items():
-            values[status != FAILED, names.index(name)] = value
+            np.copyto(values[:, names.index(name)], value, where=status != FAILED)
         fits = Estimates(names, values, covariance, loglik, status, iterations)
         fits.fail(
             (status != FAILED) & ~np.isfinite(values).all(axis=1),
@@ -239,6 +242,20 @@ class FormulaModel(Model):
         if batch.upper is not None:
             unseen = ~np.any(batch.upper < np.inf, axis=1) | ~np.any(batch.y > self.support.low, axis=1)
             fits.fail(unseen, "No event was observed, so there is no estimate.")
+        return fits
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        """Climb from `near`. The usual search follows where that fails, or everywhere if it is global."""
+        held, start = self.holding(name, values), dict[str, Any](near)
+        fits = self.estimate(batch, replace(settings, fixed={**settings.fixed, **held}, start=start | held))
+        rows = np.flatnonzero((fits.status > BOUNDARY) | (settings.options.get("search") == "global"))
+        other = super().estimate_holding(batch.take(rows), settings, name, values[rows], near)
+        better = (other.status <= BOUNDARY) & ~(other.loglik < fits.loglik[rows] - 1e-6)
+        fits.put(rows[better], other, better)
+        if self.family.compiled.definition.has_moving_ends:  # then no start had the data in its support
+            fits.loglik[rows[(fits.status[rows] == FAILED) & (other.status == FAILED)]] = -np.inf
         return fits
 
     def bias(self, fits: Estimates, batch: Batch, settings: Settings) -> Floats:

@@ -1,10 +1,12 @@
 """What the γ-order models share: the order is estimated through the power s = order/(order - 1)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from simbench.arrays import Floats
 from simbench.distributions.order_power import ORDERS, order_of, power_of
 from simbench.kernels.regression.shape import GREATEST_SHAPE, LEAST_SHAPE
 from simbench.models.base import Estimates, Layout, Model, Settings
@@ -40,11 +42,35 @@ def with_power(truth: Mapping[str, float]) -> dict[str, float]:
     return {**truth, "s": float(power_of(truth["order"]))}
 
 
+def without_order(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name != "order"}
+
+
 def with_order_bound(bound: Mapping[str, float], s: float) -> dict[str, float]:
     return {**bound, "order": bound["s"] / (s - 1) ** 4} if "s" in bound and s != 1 else dict(bound)
 
 
-class OrderModel(Model):
+def _order_limits(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """From those of s. Around the pole at s = 1 the orders form two rays, which leaves both ends open."""
+    pole = (lower <= 1) & (upper >= 1)
+    return np.where(pole, -np.inf, order_of(upper)), np.where(pole, np.inf, order_of(lower) + 0.0)
+
+
+class IntervalsInPower(Model):
+    """The order's interval is that of s, which has no pole."""
+
+    @property
+    def derived(self) -> Mapping[str, tuple[str, Callable[[Floats, Floats], tuple[Floats, Floats]]]]:
+        return {"order": ("s", _order_limits)}
+
+    def ends(self, name: str) -> tuple[float, float]:
+        return (0.0, np.inf) if name == "s" else super().ends(name)
+
+    def holding(self, name: str, value: Any) -> dict[str, Any]:
+        return {"order": order_of(value)[()]} if name == "s" else {name: value}
+
+
+class OrderModel(IntervalsInPower):
     def reported(self, layout: Layout, settings: Settings) -> tuple[str, ...]:
         return super().reported(layout, settings) + (() if "order" in settings.fixed else ("s",))
 

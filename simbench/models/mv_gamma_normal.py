@@ -88,6 +88,11 @@ class MultivariateGammaNormalModel(OrderModel):
             )
         return checked
 
+    def ends(self, name: str) -> tuple[float, float]:
+        digits = name.removeprefix("sigma")
+        on_diagonal = digits != name and digits == 2 * digits[: len(digits) // 2]
+        return (0.0, math.inf) if on_diagonal else super().ends(name)
+
     def fewest_rows(self, layout: Layout, settings: Settings) -> int:
         """Each row brings p numbers, so fewer rows than parameters will do."""
         return layout.p + 2

@@ -1,7 +1,7 @@
 """What the joint location and scale regressions share: names, held coefficients and checks of the design."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,6 +53,7 @@ def estimate_free(
     """Let `fit` estimate the coefficients that are not held, and any further parameters.
 
     A held β comes off y. A held γ fixes a factor of σ, which divides y and X. log σ has `gamma_unit`·z'γ.
+    A held coefficient may have a value for each data set.
     """
     p, q, fixed = X.shape[1], Z.shape[1], settings.fixed
     free = [j for j, name in enumerate(names) if j >= p + q or name not in fixed]
@@ -62,7 +63,9 @@ def estimate_free(
         fit(Reduced(y, X, Z, start), partial)
         return partial
 
-    held = np.array([fixed.get(name, 0.0) for name in names])
+    held = np.array([np.broadcast_to(fixed.get(name, 0.0), len(y)) for name in names])[:, :, None]
+    if not any(np.ndim(value) for value in fixed.values()):
+        held = held[:, :1]  # so that a design which the data sets share stays shared
     log_factor = gamma_unit * predictor(held[p : p + q], Z)
     divisor = np.exp(log_factor)
     y = (y - predictor(held[:p], X)) / divisor
@@ -70,7 +73,8 @@ def estimate_free(
     Z = Z[:, [j - p for j in free if p <= j < p + q]]
     fit(Reduced(np.ascontiguousarray(y), np.ascontiguousarray(X), np.ascontiguousarray(Z), start), partial)
 
-    estimate, covariance = np.tile(held, (len(y), 1)), np.zeros((len(y), len(names), len(names)))
+    estimate, covariance = np.empty((len(y), len(names))), np.zeros((len(y), len(names), len(names)))
+    estimate[:] = held[:, :, 0].T
     estimate[:, free] = partial.estimate
     covariance[:, np.array(free, int)[:, None], free] = partial.covariance
     loglik = partial.loglik - log_factor.sum(axis=-1)
@@ -89,6 +93,13 @@ class Regression(Model):
 
     def coefficient_names(self, layout: Layout) -> tuple[str, ...]:
         return coefficient_names(layout)
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        if name not in coefficient_names(batch.layout):
+            return super().estimate_holding(batch, settings, name, values, near)
+        return self.estimate(batch, replace(settings, fixed={**settings.fixed, **self.holding(name, values)}))
 
     def row_distribution(
         self, params: Mapping[str, float], options: Values, X: Floats, Z: Floats

@@ -15,6 +15,7 @@ from simbench.errors import InputError, unknown
 class Domain:
     description: str  # completes "must be ..."
     contains: Callable[[float], bool]
+    ends: tuple[float, float] = (-math.inf, math.inf)  # of a parameter's range, for its intervals
 
     def check(self, name: str, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
@@ -33,8 +34,8 @@ def _is_positive(value: float) -> bool:  # not a lambda, so that a fit of any mo
 
 
 REAL = Domain("a finite number", math.isfinite)
-POSITIVE = Domain("a positive, finite number", _is_positive)
-PROBABILITY = Domain("a number from 0 to 1", lambda value: 0 <= value <= 1)
+POSITIVE = Domain("a positive, finite number", _is_positive, (0.0, math.inf))
+PROBABILITY = Domain("a number from 0 to 1", lambda value: 0 <= value <= 1, (0.0, 1.0))
 
 
 def is_list(value: Any) -> bool:

@@ -9,11 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from simbench.arrays import Ints, Words
+from simbench.arrays import Floats, Ints, Words
 from simbench.errors import InputError
 from simbench.kernels.streams import uniform_rows
 from simbench.models.base import Batch, Estimates, Model, Settings, Values
-from simbench.models.gamma_order_base import ORDER, OrderModel, with_order, with_order_bound, with_power
+from simbench.models.gamma_order_base import (
+    ORDER,
+    OrderModel,
+    with_order,
+    with_order_bound,
+    with_power,
+    without_order,
+)
 from simbench.models.spec import POSITIVE, Domain, Option, Parameter
 
 if TYPE_CHECKING:
@@ -74,6 +81,12 @@ def _settings_in_power(settings: Settings) -> Settings:
     )
 
 
+def _inside(batch: Batch, left: float, right: float) -> Batch:
+    """A formula's support is open, but a value may lie on a truncation point."""
+    inside = np.clip(batch.y, np.nextafter(left, right), np.nextafter(right, left))
+    return replace(batch, y=np.where((batch.y == left) | (batch.y == right), inside, batch.y))
+
+
 class TruncatedGammaNormal(OrderModel):
     name = _NAME
     title = "γ-order generalized normal, truncated"
@@ -119,11 +132,17 @@ class TruncatedGammaNormal(OrderModel):
             )
 
     def estimate(self, batch: Batch, settings: Settings) -> Estimates:
-        left, right = _ends(settings.options)
-        # A formula's support is open, but a value may lie on a truncation point.
-        inside = np.clip(batch.y, np.nextafter(left, right), np.nextafter(right, left))
-        y = np.where((batch.y == left) | (batch.y == right), inside, batch.y)
-        fits = _formula(left, right).estimate(replace(batch, y=y), _settings_in_power(settings))
+        ends = _ends(settings.options)
+        fits = _formula(*ends).estimate(_inside(batch, *ends), _settings_in_power(settings))
+        return with_order(fits, _NAMES, settings.fixed)
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        ends = _ends(settings.options)
+        fits = _formula(*ends).estimate_holding(
+            _inside(batch, *ends), _settings_in_power(settings), name, values, without_order(near)
+        )
         return with_order(fits, _NAMES, settings.fixed)
 
     def targets(self, generator: Model, values: Values, options: Values) -> dict[str, float]:

@@ -17,7 +17,13 @@ from simbench.families.family import Family
 from simbench.kernels.nwig.mixture import MIXTURES
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values
 from simbench.models.formula import FormulaModel
-from simbench.models.gamma_order_base import OrderModel, with_order, with_order_bound
+from simbench.models.gamma_order_base import (
+    IntervalsInPower,
+    OrderModel,
+    with_order,
+    with_order_bound,
+    without_order,
+)
 
 if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
@@ -175,7 +181,7 @@ class Twin(FormulaModel):
         return self.original.distribution(params, options)
 
 
-class _OrderTwin(Model):
+class _OrderTwin(IntervalsInPower):
     """The γ-order models, whose formula has s = order/(order - 1): the order's domain is no interval."""
 
     def __init__(self, original: Model, family: Family) -> None:
@@ -211,6 +217,12 @@ class _OrderTwin(Model):
         return with_order(
             self.in_s.estimate(batch, self._in_s(settings)), self.names(Layout()), settings.fixed
         )
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        fits = self.in_s.estimate_holding(batch, self._in_s(settings), name, values, without_order(near))
+        return with_order(fits, self.names(Layout()), settings.fixed)
 
     def reported(self, layout: Layout, settings: Settings) -> tuple[str, ...]:
         return self.original.reported(layout, settings)

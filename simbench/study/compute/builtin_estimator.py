@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from simbench.arrays import Floats
@@ -11,8 +10,7 @@ from simbench.errors import InputError, unknown
 from simbench.fitting import inputs
 from simbench.fitting.inputs import Observations
 from simbench.fitting.responses import with_censoring
-from simbench.inference import procedure, tail_risk
-from simbench.inference.bootstrap import Draws
+from simbench.inference import intervals, procedure, tail_risk
 from simbench.kernels import status
 from simbench.models.base import Batch, Layout, Model, Settings
 from simbench.models.spec import Option
@@ -21,12 +19,11 @@ from simbench.study.compute.estimator import Estimator
 from simbench.study.compute.generators import BuiltinGenerator, Generator, model_in
 from simbench.study.compute.messages import WARNED
 from simbench.study.compute.outcome import Outcome
-from simbench.study.scenario.canonical import stream_key
 from simbench.study.scenario.definition import SAME_MODEL, EstimatorSpec, Scenario
 
 STUDY_OPTIONS = (
     Option("start", "where the search begins", "data", ("data", "truth")),
-    Option("levels", "also estimate VaR and ES at these levels", [], domain=tail_risk.LEVEL, depth=1),
+    tail_risk.LEVELS,
 )
 _FORMS = {
     "sample": "a sample",
@@ -68,6 +65,8 @@ class BuiltinEstimator(Estimator):
         self._check_levels(self.model)
         if source is None:
             self._held()
+            if self.model.kind in ("sample", "lifetime") or not self.model.has_likelihood:
+                intervals.check(self.model, Layout(), self._general, scenario.level, self.levels)
             return
         wanted, made = _FORMS[self.model.kind], _FORMS[source.model.kind]
         if wanted != made and (wanted, made) != (_FORMS["sample"], _FORMS["regression"]):
@@ -126,6 +125,7 @@ class BuiltinEstimator(Estimator):
                     raise InputError(f'start = "truth" needs a true value of {", ".join(missing)}.')
             settings = replace(self._general, fixed=fixed, start=start)
             model.check_estimable(settings)
+            intervals.check(model, form.layout, settings, self.scenario.level, self.levels)
             self._forms[form] = model, settings
         return self._forms[form]
 
@@ -163,10 +163,6 @@ class BuiltinEstimator(Estimator):
             bound = self.model.variance_bound(*about)
         return {name: variance / source.n for name, variance in bound.items()}
 
-    @cached_property
-    def _bootstrap_key(self) -> int:
-        return stream_key(self.generator.key, "bootstrap")
-
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
         if isinstance(block.content, Batch):
             return [self._fit_batch(block.content, block.first, trace)]
@@ -175,9 +171,7 @@ class BuiltinEstimator(Estimator):
     def _fit_batch(self, batch: Batch, first: int, trace: Floats | None) -> Outcome:
         form = _Form(batch.layout, batch.upper is not None)
         model, settings = self._prepared(form)
-        fits = procedure.estimate(
-            model, batch, replace(settings, trace=trace), Draws(self._bootstrap_key, first)
-        )
+        fits = procedure.estimate(model, batch, replace(settings, trace=trace), self.draws(first))
         if self.levels:
             fits = tail_risk.append(model, fits, self.options, self.levels)
         names = self._reported(form)
@@ -185,7 +179,15 @@ class BuiltinEstimator(Estimator):
         messages = {first + r: WARNED + remark for r, remark in fits.remarks.items()}
         messages |= {first + r: cause for r, cause in fits.messages.items()}
         estimate, se = fits.estimate[:, columns], fits.se[:, columns]
-        return Outcome(first, names, estimate, se, fits.status, fits.iterations, messages)
+        outcome = Outcome(first, names, estimate, se, fits.status, fits.iterations, messages)
+        if settings.interval != "wald":  # those follow from the standard errors
+            asked = self.draws(first), self.scenario.level, self.levels
+            limits = intervals.limits(model, batch, fits, settings, *asked)
+            outcome.lower, outcome.upper = limits.lower[:, columns], limits.upper[:, columns]
+            for r, remarks in limits.remarks.items():
+                earlier = [messages[first + r]] if first + r in messages else []
+                messages[first + r] = "\n".join(earlier + [WARNED + remark for remark in remarks])
+        return outcome
 
     def _fit_one(self, data: Any, replicate: int, trace: Floats | None) -> Outcome:
         observations = self._observations(data)

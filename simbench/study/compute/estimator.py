@@ -9,6 +9,7 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.errors import InputError, unknown
+from simbench.inference.bootstrap import Draws
 from simbench.kernels import status
 from simbench.study.compute.blocks import Block
 from simbench.study.compute.generators import Generator
@@ -17,6 +18,7 @@ from simbench.study.compute.outcome import Outcome, joined
 from simbench.study.compute.seeding import global_generators_restored
 from simbench.study.compute.user_generator import UserBlock
 from simbench.study.compute.watch import Caller, Casualty
+from simbench.study.scenario.canonical import stream_key
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 from simbench.study.scenario.usercode import USER_ERRORS, one_line, user_traceback
 
@@ -37,6 +39,14 @@ class Estimator:
     @cached_property
     def truth(self) -> dict[str, float]:
         return self._default_truth() | stated_truth(self.scenario, self.generator)
+
+    @cached_property
+    def _bootstrap_key(self) -> int:
+        return stream_key(self.generator.key, "bootstrap")
+
+    def draws(self, first: int) -> Draws:
+        """For the bootstrap of the replicates from `first` on. A cell's estimators share them."""
+        return Draws(self._bootstrap_key, first)
 
     def crlb(self) -> dict[str, float]:
         return {}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simbench.arrays import Floats
+from simbench.study.compute import user_bootstrap
 from simbench.study.compute.estimator import Estimator
 from simbench.study.compute.generators import Generator
 from simbench.study.compute.outcome import Outcome
@@ -20,7 +21,9 @@ class UserEstimator(Estimator):
     def __init__(self, scenario: Scenario, spec: EstimatorSpec, generator: Generator) -> None:
         super().__init__(scenario, spec, generator)
         function = scenario.functions[spec.model]
-        self._keywords, self._wants_rng = spec.options | self._held(), function.accepts("rng")
+        options = dict(spec.options)
+        self._bootstrap = user_bootstrap.take_request(options, function, scenario.level)
+        self._keywords, self._wants_rng = options | self._held(), function.accepts("rng")
         function.check_call(
             1, self._keywords | ({"rng": None} if self._wants_rng else {}), "f(data, **options)"
         )
@@ -33,5 +36,12 @@ class UserEstimator(Estimator):
     def _fit_one(self, data: Any, replicate: int, trace: Floats | None) -> Outcome:
         seed_global_generators(self._key, replicate)
         rng = {"rng": np.random.default_rng([self._key, replicate])} if self._wants_rng else {}
-        keywords = copy.deepcopy(self._keywords) if self._keywords else {}
-        return read_result(self._function(data, **keywords, **rng), replicate, self.scenario.level)
+
+        def fit(data: Any) -> Outcome:
+            keywords = copy.deepcopy(self._keywords) if self._keywords else {}
+            return read_result(self._function(data, **keywords, **rng), replicate, self.scenario.level)
+
+        if self._bootstrap is None:
+            return fit(data)
+        outcome = fit(copy.deepcopy(data))  # the function may change its data
+        return user_bootstrap.with_limits(outcome, data, fit, self._bootstrap, self.draws(replicate))

@@ -207,6 +207,7 @@ def _estimator(
 ) -> EstimatorSpec:
     options = {key: _storable(key, value) for key, value in (table.model_extra or {}).items()}
     timeout = schema.take_timeout(options, function)
+    schema.warn_of_passed_interval(options, function)
     declared = get_model(model).options + procedure.OPTIONS if model in MODEL_NAMES else ()
     defaults = {
         option.name: option.default

@@ -90,6 +90,17 @@ def take_timeout(options: dict[str, Any], function: UserFunction | None) -> floa
     raise InputError(f'timeout must be a duration above zero, such as "30s" or "5m", not {given!r}.')
 
 
+def warn_of_passed_interval(options: Mapping[str, Any], function: UserFunction | None) -> None:
+    passed = function and function.accepts_any_keyword() and not function.accepts("interval")
+    if function and passed and options.get("interval") in ("bootstrap-t", "percentile"):
+        logging.getLogger("simbench").warning(
+            "interval = %r is passed to %s(), which takes any keyword. For simbench's bootstrap, name its "
+            "arguments.",
+            options["interval"],
+            function.name,
+        )
+
+
 def checked_labels(labels: Mapping[str, Any]) -> dict[str, str]:
     for name, text in (flat := flatten(labels)).items():
         if not isinstance(text, str) or not text.strip():

@@ -1,0 +1,130 @@
+"""Profile intervals: the values of a parameter that the likelihood-ratio test does not reject.
+
+Each end is a root of √deviance - z, sought along the parameter's link. All the ends of a batch are sought
+side by side, with one batch of fits a step, and each takes the steps that it would take alone.
+"""
+
+from collections.abc import Callable
+from statistics import NormalDist
+
+import numpy as np
+
+from simbench.arrays import Floats, Ints
+from simbench.errors import InputError
+from simbench.families.domains import Interval
+from simbench.kernels.status import BOUNDARY
+from simbench.models.base import Batch, Estimates, Layout, Model, Settings
+
+_MOST_STEPS = 80
+_CLOSE = 1e-4  # in √deviance; a last secant step then gains several digits
+_GROWTH = 4.0  # of the distance in one step
+_LOG_STRIDE, _LOG_FAR = 4.0, 10.0  # along a log or logit link: the longest step, and where it may be level
+_ERRORS_FAR = 300.0  # the latter in standard errors, along the identity
+_HOPELESS = 6.0  # times as far, along a log link, an end is open whatever the slope
+_LEVEL = 0.02  # a deviance that would gain less than this over the whole distance has levelled off
+_NOISE = 1e-6
+
+
+def obstacle(model: Model, layout: Layout, settings: Settings) -> str | None:
+    """Why this estimator has no profile likelihood, if it has none."""
+    if not model.has_likelihood:
+        return f"Model {model.name!r} has no likelihood."
+    if settings.method != "ml":
+        return f"The method {settings.method!r} does not maximise the likelihood."
+    if settings.correction != "none":
+        return "A corrected estimate does not maximise the likelihood."
+    if settings.options.get("as_printed"):
+        return "With as_printed the estimates do not maximise the likelihood."
+    names = model.names(layout)
+    for name in model.reported(layout, settings) if len(names) > 1 else ():
+        try:
+            typical = float(Interval(*model.ends(name)).from_line(1.0))
+            model.check_fixed(model.holding(name, typical), layout, settings.options)
+        except InputError as error:
+            return f"It holds each parameter fixed in turn. {error}"
+    return None
+
+
+@np.errstate(all="ignore")
+def limits(
+    model: Model, batch: Batch, fits: Estimates, rows: Ints, name: str, settings: Settings, level: float
+) -> Floats:
+    """The lower and the upper ends for those rows, as (2, rows): infinite if open, and NaN if not found."""
+    j, link = fits.names.index(name), Interval(*model.ends(name))
+    both, side = np.tile(rows, 2), np.repeat([-1.0, 1.0], len(rows))
+    centre = link.to_line(fits.estimate[both, j])
+    on_end = centre * side == np.inf
+    centre = np.where(np.isinf(centre), np.sign(centre) * _LOG_FAR, centre)
+    se, z = fits.se[both, j] / link.slope(centre), NormalDist().inv_cdf((1 + level) / 2)
+    known = (se > 0) & (se < np.inf)
+    if link.link == "identity":
+        values = batch.y[both].reshape(len(both), -1)
+        size = np.maximum(np.where(np.isfinite(values), abs(values), 0).max(axis=1), abs(centre))
+        first = np.where(known, z * se, np.where(centre == 0, size, abs(centre)) / 10)
+        far, stride = np.where(known, _ERRORS_FAR * se, 30 * np.maximum(size, 1)), np.inf
+    else:
+        first = np.where(known, np.minimum(z * se, 1.0), 0.5)
+        far, stride = np.full(len(both), _LOG_FAR), _LOG_STRIDE
+    near = fits.estimate[both]
+
+    def deviance(ends: Ints, distance: Floats) -> Floats:
+        held = link.from_line(centre[ends] + side[ends] * distance)
+        starts = dict(zip(fits.names, near[ends].T, strict=True))
+        found = model.estimate_holding(batch.take(both[ends]), settings, name, held, starts)
+        value = 2 * (fits.loglik[both[ends]] - found.loglik)
+        converged, inside = found.status <= BOUNDARY, value < z * z
+        near[ends[converged & inside]] = found.estimate[converged & inside]
+        # A search that stopped short still proves that a value is inside, but not that it is outside.
+        return np.where(converged | inside | (value == np.inf), value, np.nan)
+
+    distance = _crossings(deviance, z, first, far, stride, np.flatnonzero(~on_end))
+    ends = np.where(np.isinf(distance), side * np.inf, link.from_line(centre + side * distance))
+    return ends.reshape(2, -1)
+
+
+def _crossings(
+    deviance: Callable[[Ints, Floats], Floats],
+    z: float,
+    first: Floats,
+    far: Floats,
+    stride: float,
+    live: Ints,
+) -> Floats:
+    """The distances at which `deviance` reaches z². It is inf where no fit exists, and NaN if none is
+    found."""
+    count, trial = len(first), first.copy()
+    result = np.full(count, np.inf)
+    result[live] = np.nan
+    inner, inner_value, rise = np.zeros((3, count))  # the farthest point inside, and the slope before it
+    outer, outer_value = np.full((2, count), np.inf)  # the nearest that is not
+    last, last_gap, level = np.zeros(count), np.full(count, -z), np.zeros(count, bool)
+    hopeless = _HOPELESS * far if stride < np.inf else 1e6 * far
+    for _ in range(_MOST_STEPS):
+        if not live.size:
+            break
+        at, value = trial[live], deviance(live, trial[live])
+        inside, gap = value < z * z, np.sqrt(np.maximum(value, 0)) - z
+        gained, moved = value - inner_value[live], live[inside]
+        slope = gained / (at - inner[live])
+        slowing = gained <= np.maximum(rise[live], 0) * (at - inner[live]) + _NOISE
+        level[moved] = ((slope * at < _LEVEL) & slowing & (at > 2 * first[live]))[inside]
+        inner[moved], inner_value[moved], rise[moved] = at[inside], value[inside], slope[inside]
+        outer[live[~inside]], outer_value[live[~inside]] = at[~inside], value[~inside]
+
+        low, high, beyond = inner[live], outer[live], outer_value[live]
+        secant = at - gap * (at - last[live]) / (gap - last_gap[live])
+        fitting = (secant >= low) & (secant <= high)
+        # The secant is trusted within a bracket only while it gains; else the bracket is halved.
+        gaining = fitting & (abs(gap) < 0.7 * abs(last_gap[live]))
+        longest = np.minimum(_GROWTH * at, at + stride)
+        outward = np.where(fitting, np.minimum(secant, longest), longest)
+        trial[live] = np.where(high == np.inf, outward, np.where(gaining, secant, (low + high) / 2))
+        last[live], last_gap[live] = at, gap
+
+        found = abs(gap) < _CLOSE
+        width = (high - low) / np.maximum(low, first[live])
+        jump, lost = (width < 1e-8) & ~np.isnan(beyond), (width < 1e-2) & np.isnan(beyond)
+        is_open = level[live] & (lost | ((high == np.inf) & (low >= far[live]))) | (low >= hopeless[live])
+        result[live] = np.select([found, jump, is_open], [np.where(fitting, secant, at), low, np.inf], np.nan)
+        live = live[~(found | jump | lost | is_open)]
+    return result
