@@ -1,4 +1,4 @@
-"""Intervals from bootstrap refits, whatever made them. Arrays of refits are (data sets, names, refits)."""
+"""Intervals from bootstrap refits, whatever made them."""
 
 import math
 
@@ -27,9 +27,9 @@ def require_enough(method: str, count: int, level: float) -> None:
         )
 
 
-def _ranks(values: Floats, method: str, level: float) -> tuple[Ints, Ints]:
+def _ranks(present: np.ndarray, method: str, level: float) -> tuple[Ints, Ints]:
     """How many values there are, and the rank of an interval's end, counted from the outside."""
-    count = np.count_nonzero(~np.isnan(values), axis=-1)
+    count = np.count_nonzero(present, axis=-1)
     return count, ((count + 1) * _tail(method, level)).astype(int)
 
 
@@ -37,80 +37,57 @@ def _at(ordered: np.ndarray, place: Ints) -> np.ndarray:
     return np.take_along_axis(ordered, np.clip(place, 0, ordered.shape[-1] - 1)[..., None], -1)[..., 0]
 
 
-@np.errstate(all="ignore")
-def studentised(estimate: Floats, se: Floats, again: Floats, their_se: Floats, level: float) -> Floats:
-    """Both ends of estimate ± c·se, with c the quantile of |refit - estimate|/refit's se.
+class Refits:
+    """The refits of some data sets, as arrays (data sets, names, refits). A failed one is NaN."""
 
-    A failed refit is NaN. The ends are NaN if the fit, or too many of the refits, have no standard error.
-    """
-    distance = abs(again - estimate[..., None])
-    t = np.sort(np.where((distance == 0) & (their_se == 0), 0, distance / their_se))
-    count, rank = _ranks(t, "bootstrap-t", level)
-    reach = np.where(rank > 0, _at(t, count - rank), np.inf) * se
-    enough = count >= (1 - _MOST_WITHOUT_ERROR) * np.count_nonzero(~np.isnan(again), axis=-1)
-    return np.where(enough & (count > 0) & (se > 0), [estimate - reach, estimate + reach], np.nan)
-
-
-def percentile(again: Floats, running: np.ndarray, level: float) -> Floats:
-    """Both ends, as order statistics of the refits.
-
-    A `running` estimate is only where a search stopped on its way to a limit. An end that falls on one is
-    open, if it lies on that side of the other estimates.
-    """
-    order, (count, rank) = np.argsort(again), _ranks(again, "percentile", level)
-    ordered, running = np.take_along_axis(again, order, -1), np.take_along_axis(running, order, -1)
-    settled = np.sort(np.where(running, np.nan, ordered))
-    middle = _at(settled, np.count_nonzero(~np.isnan(settled), axis=-1) // 2)
-    ends = []
-    for side, place in ((-1, rank - 1), (1, count - rank)):
-        end = _at(ordered, place)
-        is_open = (rank == 0) | (_at(running, place) & ~(side * end < side * middle))
-        ends.append(np.where(is_open, side * np.inf, end))
-    return np.where(count > 0, ends, np.nan)
-
-
-def fill(
-    found: Limits,
-    rows: Ints,
-    wanted: np.ndarray,
-    estimate: Floats,
-    se: Floats,
-    refits: Estimates,
-    method: str,
-    level: float,
-    may_run: np.ndarray | bool = False,
-) -> np.ndarray:
-    """Give those rows their limits, from `refits`, which holds the refits of one row after another.
-
-    Returns where bootstrap-t lacked standard errors, and the percentiles were taken. `may_run` says which
-    names are parameters, whose lack of a standard error at a boundary means that they run to a limit.
-    """
-    status = refits.status.reshape(len(rows), 1, -1)
-    again, their_se = (
-        each.reshape(len(rows), status.size // len(rows), -1).swapaxes(1, 2)
-        for each in (refits.estimate, refits.se)
-    )
-    again, count = np.where(status <= BOUNDARY, again, np.nan), status.shape[-1]
-    lost = np.count_nonzero(np.isnan(again), axis=-1) * wanted
-    usable = wanted & (2 * lost < count)
-    for r in np.flatnonzero(lost.any(axis=1)):
-        too_few = " Too few remain for an interval." * bool(2 * lost[r].max() >= count)
-        found.remark(rows[r], left_out(lost[r].max(), count) + too_few)
-    ends = np.full((2, *estimate.shape), np.nan)
-    if method == "bootstrap-t":
-        ends = studentised(estimate, se, again, their_se, level)
-        bare = np.count_nonzero(np.isnan(their_se) & ~np.isnan(again), axis=-1) * (
-            usable & ~np.isnan(ends[0])
+    def __init__(self, again: Estimates, data_sets: int) -> None:
+        self.status = again.status.reshape(data_sets, 1, -1)
+        self.count = self.status.shape[-1]
+        estimate, self.se = (
+            a.reshape(data_sets, self.count, -1).swapaxes(1, 2) for a in (again.estimate, again.se)
         )
-        for r, j in np.argwhere(bare):
-            name = found.names[j]
-            found.remark(
-                rows[r],
-                f"The interval of {name} leaves out {bare[r, j]} of {count} refits, which lack its standard "
-                "error.",
-            )
-    if (rest := usable & np.isnan(ends[0])).any():
-        running = (status == BOUNDARY) & np.isnan(their_se) & np.reshape(may_run, (-1, 1))
-        ends[:, rest] = percentile(again[rest], running[rest], level)
-    found.lower[rows], found.upper[rows] = np.where(usable, ends, np.nan)
-    return rest & (method == "bootstrap-t")
+        self.estimate = np.where(self.status <= BOUNDARY, estimate, np.nan)
+        self.present = ~np.isnan(self.estimate)
+        self.lost = self.count - np.count_nonzero(self.present, axis=-1)
+        self.usable = 2 * self.lost < self.count
+
+    def count_losses(self, found: Limits, rows: Ints, wanted: np.ndarray) -> None:
+        most = (self.lost * wanted).max(axis=1)
+        for r in np.flatnonzero(most):
+            too_few = " Too few remain for an interval." * bool(2 * most[r] >= self.count)
+            found.remark(rows[r], left_out(most[r], self.count) + too_few)
+
+    @np.errstate(all="ignore")
+    def critical(self, centre: Floats, status: Ints, level: float) -> Floats:
+        """The quantile of |refit - centre|/refit's se; NaN if too many refits failed or have no se.
+
+        Standard errors at a boundary and inside it are not alike, so it is taken over the refits that ended
+        with the fit's `status`, if there are enough.
+        """
+        distance = abs(self.estimate - centre[..., None])
+        t = np.where((distance == 0) & (self.se == 0), 0, distance / self.se)
+        known = ~np.isnan(t)
+        enough = np.count_nonzero(known, axis=-1) >= (1 - _MOST_WITHOUT_ERROR) * (self.count - self.lost)
+        alike = known & (self.status == status[:, None, None])
+        used = np.where(_ranks(alike, "bootstrap-t", level)[1][..., None] > 0, alike, known)
+        count, rank = _ranks(used, "bootstrap-t", level)
+        found = np.where(rank > 0, _at(np.sort(np.where(used, t, np.nan)), count - rank), np.inf)
+        return np.where(self.usable & enough, found, np.nan)
+
+    def percentiles(self, level: float, may_run: np.ndarray | bool = False) -> Floats:
+        """Both ends, as order statistics.
+
+        Where `may_run`, a name's estimate at a boundary without an se is only where the search stopped. An
+        end that falls on one is open, if it lies on that side of the other estimates.
+        """
+        running = (self.status == BOUNDARY) & np.isnan(self.se) & np.reshape(may_run, (-1, 1))
+        order, (count, rank) = np.argsort(self.estimate), _ranks(self.present, "percentile", level)
+        ordered, running = (np.take_along_axis(each, order, -1) for each in (self.estimate, running))
+        settled = np.sort(np.where(running, np.nan, ordered))
+        middle = _at(settled, np.count_nonzero(~np.isnan(settled), axis=-1) // 2)
+        ends = []
+        for side, place in ((-1, rank - 1), (1, count - rank)):
+            end = _at(ordered, place)
+            is_open = (rank == 0) | (_at(running, place) & ~(side * end < side * middle))
+            ends.append(np.where(is_open, side * np.inf, end))
+        return np.where(self.usable, ends, np.nan)

@@ -1,7 +1,7 @@
 """Confidence intervals for a batch of fits of any model."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -10,6 +10,7 @@ from simbench.arrays import Ints
 from simbench.errors import InputError
 from simbench.inference import bootstrap, bootstrap_limits, procedure, profile, tail_risk
 from simbench.inference.bootstrap import Draws
+from simbench.inference.bootstrap_limits import STOOD_IN, Refits
 from simbench.inference.limits import Limits
 from simbench.kernels.status import BOUNDARY
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings
@@ -54,89 +55,120 @@ def limits(
     if settings.interval == "wald":
         reach = NormalDist().inv_cdf(0.5 + level / 2) * np.where(fits.se > 0, fits.se, np.nan)
         return Limits(fits.names, fits.estimate - reach, fits.estimate + reach)
-    found, settings = Limits.blank(fits.names, batch.count), replace(settings, trace=None, start=None)
     own, risks = model.reported(batch.layout, settings), tail_risk.names(levels)
     sought = [name in risks or (name in own and name not in model.derived) for name in fits.names]
-    wanted = (fits.status <= BOUNDARY)[:, None] & np.array(sought)
-    if settings.interval == "profile":
-        _profile(found, wanted, model, batch, fits, settings, level)
-    else:
-        _bootstrap(found, wanted, model, procedure.unweighted(batch), fits, settings, draws, level, levels)
-    for j, name in enumerate(fits.names):
-        if name in own:
-            for ends in (found.lower, found.upper):
-                ends[:, j] = np.clip(ends[:, j], *model.ends(name))
+    if settings.interval != "profile" or not model.takes_weights:
+        batch = procedure.unweighted(batch)
+    job = _Job(model, batch, fits, replace(settings, trace=None, start=None), draws, level, levels)
+    method = {"profile": job.profile, "percentile": job.percentile, "bootstrap-t": job.bootstrap_t}
+    method[settings.interval]((fits.status <= BOUNDARY)[:, None] & np.array(sought))
+    found = job.found
+    for name in own:
+        for ends in (found.lower, found.upper):
+            column = ends[:, fits.names.index(name)]
+            np.clip(column, *model.ends(name), out=column)
     for name, (source, mapped) in model.derived.items():
         j, k = fits.names.index(name), fits.names.index(source)
         found.lower[:, j], found.upper[:, j] = mapped(found.lower[:, k], found.upper[:, k])
     return found
 
 
-def _profile(
-    found: Limits,
-    wanted: np.ndarray,
-    model: Model,
-    batch: Batch,
-    fits: Estimates,
-    settings: Settings,
-    level: float,
-) -> None:
-    batch = batch if model.takes_weights else procedure.unweighted(batch)
-    for j in np.flatnonzero(wanted.any(axis=0)):
-        rows = np.flatnonzero(wanted[:, j])
-        ends = profile.limits(model, batch, fits, rows, fits.names[j], settings, level)
-        found.lower[rows, j], found.upper[rows, j] = ends
-    found.remark_on(
-        wanted & (np.isnan(found.lower) | np.isnan(found.upper)),
-        "An end of the interval of {} is missing: the likelihood could not be maximised that far out.",
-    )
+@dataclass
+class _Job:
+    """Each method fills `found` where its argument, an array (R, names), is true."""
 
+    model: Model
+    batch: Batch
+    fits: Estimates
+    settings: Settings
+    draws: Draws
+    level: float
+    levels: Sequence[float]
 
-def _bootstrap(
-    found: Limits,
-    wanted: np.ndarray,
-    model: Model,
-    batch: Batch,
-    fits: Estimates,
-    settings: Settings,
-    draws: Draws,
-    level: float,
-    levels: Sequence[float],
-) -> None:
-    """Where bootstrap-t lacks standard errors the profile stands in, and failing that the percentiles."""
+    def __post_init__(self) -> None:
+        self.found = Limits.blank(self.fits.names, self.batch.count)
+        self.is_parameter = ~np.isin(self.fits.names, tail_risk.names(self.levels))
 
-    def refit(data: Batch) -> Estimates:
-        again = procedure.estimate(model, data, settings, draws)
-        return tail_risk.append(model, again, settings.options, levels) if levels else again
-
-    is_parameter = ~np.isin(fits.names, tail_risk.names(levels))
-    rows, se = _drawable(found, wanted, model, batch.layout, fits, settings), fits.se
-    lacking = np.zeros_like(wanted)
-    for group, again in bootstrap.refits(model, batch, fits, rows, settings, draws, refit):
-        own = fits.estimate[group], se[group]
-        lacking[group] = bootstrap_limits.fill(
-            found, group, wanted[group], *own, again, settings.interval, level, is_parameter
-        )
-    by_profile = (
-        lacking & is_parameter & (lacking.any() and not profile.obstacle(model, batch.layout, settings))
-    )
-    _profile(found, by_profile, model, batch, fits, settings, level)
-    found.remark_on(by_profile, bootstrap_limits.STOOD_IN.format("profile", "{}"))
-    found.remark_on(lacking & ~by_profile, bootstrap_limits.STOOD_IN.format("percentile", "{}"))
-
-
-def _drawable(
-    found: Limits, wanted: np.ndarray, model: Model, layout: Layout, fits: Estimates, settings: Settings
-) -> Ints:
-    """The rows to resample. A bias correction may have taken an estimate out of its range."""
-    rows = np.array(wanted.any(axis=1))
-    for r in np.flatnonzero(rows) if settings.correction != "none" else ():
-        params = dict(zip(fits.names, fits.estimate[r].tolist(), strict=True))
-        try:
-            model.check_values(model.values_at(params, settings.options, layout))
-        except InputError:
-            rows[r] = False
-            found.remark(
-                r, "The corrected estimate is no distribution to draw from, so there is no interval."
+    def profile(self, wanted: np.ndarray) -> None:
+        found = self.found
+        for j in np.flatnonzero(wanted.any(axis=0)):
+            rows = np.flatnonzero(wanted[:, j])
+            found.lower[rows, j], found.upper[rows, j] = profile.limits(
+                self.model, self.batch, self.fits, rows, found.names[j], self.settings, self.level
             )
-    return np.flatnonzero(rows)
+        found.remark_on(
+            wanted & (np.isnan(found.lower) | np.isnan(found.upper)),
+            "An end of the interval of {} is missing: the likelihood could not be maximised that far out.",
+        )
+
+    def percentile(self, wanted: np.ndarray) -> None:
+        for rows, refits in self._refits(wanted, self.fits):
+            self.found.put(rows, wanted[rows], refits.percentiles(self.level, self.is_parameter))
+
+    def bootstrap_t(self, wanted: np.ndarray) -> None:
+        """Where standard errors are lacking the profile stands in, and failing that the percentiles."""
+        fits, se = self.fits, self.fits.se
+        profiled = self.is_parameter & (
+            profile.obstacle(self.model, self.batch.layout, self.settings) is None
+        )
+        bare, lacking = wanted & ~(se > 0), np.zeros_like(wanted)
+        self.profile(bare & profiled)
+        wanted = wanted & ~bare
+        source = self._off_the_limit(bare & profiled & wanted.any(axis=1, keepdims=True))
+        for rows, refits in self._refits(wanted, source):
+            reach = refits.critical(source.estimate[rows], fits.status[rows], self.level) * se[rows]
+            self.found.put(rows, wanted[rows], (fits.estimate[rows] - reach, fits.estimate[rows] + reach))
+            lacking[rows] = wanted[rows] & refits.usable & np.isnan(reach)
+        self.profile(lacking & profiled)
+        self.percentile((bare | lacking) & ~profiled)
+        self.found.remark_on((bare | lacking) & profiled, STOOD_IN.format("profile", "{}"))
+        self.found.remark_on((bare | lacking) & ~profiled, STOOD_IN.format("percentile", "{}"))
+
+    def _off_the_limit(self, running: np.ndarray) -> Estimates:
+        """The models to draw from. Where a parameter ran to a limit, that at the closed end of its profile.
+
+        Data from the limit itself are far tamer than most of those that lead to it.
+        """
+        found, own = self.found, len(self.fits.names) - 2 * len(self.levels)
+        source = replace(self.fits, estimate=self.fits.estimate.copy())
+        half_open = np.isinf(found.lower) != np.isinf(found.upper)
+        closed = np.where(np.isinf(found.lower), found.upper, found.lower)
+        running = running & half_open & ~np.isnan(closed) & (source.status == BOUNDARY)[:, None]
+        for j in np.flatnonzero(running.any(axis=0)):
+            rows = np.flatnonzero(running[:, j])
+            near = dict(zip(found.names[:own], source.estimate[rows].T, strict=False))
+            held = self._with_risks(
+                self.model.estimate_holding(
+                    self.batch.take(rows), self.settings, found.names[j], closed[rows, j], near
+                )
+            )
+            moved = held.status <= BOUNDARY
+            source.estimate[rows[moved]], running[rows[moved]] = held.estimate[moved], False
+        return source
+
+    def _with_risks(self, fits: Estimates) -> Estimates:
+        return tail_risk.append(self.model, fits, self.settings.options, self.levels) if self.levels else fits
+
+    def _refits(self, wanted: np.ndarray, source: Estimates) -> Iterator[tuple[Ints, Refits]]:
+        def refit(data: Batch) -> Estimates:
+            return self._with_risks(procedure.estimate(self.model, data, self.settings, self.draws))
+
+        rows = np.flatnonzero(wanted.any(axis=1))
+        if self.settings.correction != "none":
+            rows = rows[np.array([self._is_law(r) for r in rows], bool)]
+        for group, again in bootstrap.refits(
+            self.model, self.batch, source, rows, self.settings, self.draws, refit
+        ):
+            refits = Refits(again, len(group))
+            refits.count_losses(self.found, group, wanted[group])
+            yield group, refits
+
+    def _is_law(self, row: int) -> bool:
+        """A bias correction may take an estimate out of its range."""
+        params = dict(zip(self.fits.names, self.fits.estimate[row].tolist(), strict=True))
+        try:
+            self.model.check_values(self.model.values_at(params, self.settings.options, self.batch.layout))
+        except InputError:
+            self.found.remark(row, "The corrected estimate gives no law to draw from, and so no interval.")
+            return False
+        return True

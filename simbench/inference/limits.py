@@ -22,7 +22,13 @@ class Limits:
         return cls(names, *np.full((2, count, len(names)), np.nan))
 
     def remark(self, row: Any, text: str) -> None:
-        self.remarks.setdefault(int(row), []).append(text)
+        if text not in (own := self.remarks.setdefault(int(row), [])):
+            own.append(text)
+
+    def put(self, rows: Any, where: np.ndarray, ends: Any) -> None:
+        """Take the lower and upper `ends` of those rows, where `where` is true."""
+        for own, new in zip((self.lower, self.upper), ends, strict=True):
+            own[rows] = np.where(where, new, own[rows])
 
     def remark_on(self, where: np.ndarray, text: str) -> None:
         """For each row with an entry in `where` (R, names), whose names take the place of {} in `text`."""

@@ -22,6 +22,7 @@ _LOG_STRIDE, _LOG_FAR = 4.0, 10.0  # along a log or logit link: the longest step
 _ERRORS_FAR = 300.0  # the latter in standard errors, along the identity
 _HOPELESS = 6.0  # times as far, along a log link, an end is open whatever the slope
 _LEVEL = 0.02  # a deviance that would gain less than this over the whole distance has levelled off
+_UNBOUNDED = -40.0  # a deviance that shows the likelihood to grow without limit, as at a spike
 _NOISE = 1e-6
 
 
@@ -125,6 +126,7 @@ def _crossings(
         width = (high - low) / np.maximum(low, first[live])
         jump, lost = (width < 1e-8) & ~np.isnan(beyond), (width < 1e-2) & np.isnan(beyond)
         is_open = level[live] & (lost | ((high == np.inf) & (low >= far[live]))) | (low >= hopeless[live])
+        is_open |= value < _UNBOUNDED
         result[live] = np.select([found, jump, is_open], [np.where(fitting, secant, at), low, np.inf], np.nan)
         live = live[~(found | jump | lost | is_open)]
     return result

@@ -13,6 +13,7 @@ from simbench.arrays import Ints
 from simbench.errors import InputError
 from simbench.inference import bootstrap_limits, procedure
 from simbench.inference.bootstrap import Draws
+from simbench.inference.bootstrap_limits import STOOD_IN, Refits
 from simbench.inference.limits import Limits
 from simbench.kernels.status import BOUNDARY
 from simbench.models.base import Estimates
@@ -126,15 +127,20 @@ def with_limits(
                     j = names.index(name)
                     again.estimate[b, j], again.covariance[b, j, j] = estimate, se * se
 
-    limits = Limits.blank(names, 1)
-    own = np.zeros(1, np.int64), wanted, outcome.estimate, outcome.se
-    lacking = bootstrap_limits.fill(limits, *own, again, request.method, request.level)
-    limits.remark_on(lacking, bootstrap_limits.STOOD_IN.format("percentile", "{}"))
+    refits, row = Refits(again, 1), np.zeros(1, np.int64)
+    limits = Limits(names, outcome.column("lower").copy(), outcome.column("upper").copy())
+    refits.count_losses(limits, row, wanted)
+    limits.put(row, wanted, refits.percentiles(request.level))
+    if request.method == "bootstrap-t":
+        errors = np.where(outcome.se > 0, outcome.se, np.nan)
+        reach = refits.critical(outcome.estimate, outcome.status, request.level) * errors
+        limits.put(row, wanted & ~np.isnan(reach), (outcome.estimate - reach, outcome.estimate + reach))
+        limits.remark_on(wanted & refits.usable & np.isnan(reach), STOOD_IN.format("percentile", "{}"))
     remarks = limits.remarks.get(0, []) + [f"A bootstrap refit failed: {cause}" for cause in causes[:1]]
     return dataclasses.replace(
         outcome,
-        lower=np.where(wanted, limits.lower, outcome.column("lower")),
-        upper=np.where(wanted, limits.upper, outcome.column("upper")),
+        lower=limits.lower,
+        upper=limits.upper,
         only=outcome.stated
         | {
             (end, name)
