@@ -21,7 +21,7 @@ _GROWTH = 4.0  # of the distance in one step
 _LOG_STRIDE, _LOG_FAR = 4.0, 10.0  # along a log or logit link: the longest step, and where it may be level
 _ERRORS_FAR = 300.0  # the latter in standard errors, along the identity
 _HOPELESS = 6.0  # times as far, along a log link, an end is open whatever the slope
-_LEVEL = 0.02  # a deviance that would gain less than this over the whole distance has levelled off
+_LEVEL = 0.05  # a deviance has levelled off if as far again would gain this share of what it lacks
 _UNBOUNDED = -40.0  # a deviance that shows the likelihood to grow without limit, as at a spike
 _NOISE = 1e-6
 
@@ -68,7 +68,7 @@ def limits(
         far, stride = np.full(len(both), _LOG_FAR), _LOG_STRIDE
     near = fits.estimate[both]
 
-    def deviance(ends: Ints, distance: Floats) -> Floats:
+    def deviance(ends: Ints, distance: Floats) -> tuple[Floats, np.ndarray]:
         held = link.from_line(centre[ends] + side[ends] * distance)
         starts = dict(zip(fits.names, near[ends].T, strict=True))
         found = model.estimate_holding(batch.take(both[ends]), settings, name, held, starts)
@@ -76,7 +76,7 @@ def limits(
         converged, inside = found.status <= BOUNDARY, value < z * z
         near[ends[converged & inside]] = found.estimate[converged & inside]
         # A search that stopped short still proves that a value is inside, but not that it is outside.
-        return np.where(converged | inside | (value == np.inf), value, np.nan)
+        return np.where(converged | inside | (value == np.inf), value, np.nan), converged
 
     distance = _crossings(deviance, z, first, far, stride, np.flatnonzero(~on_end))
     ends = np.where(np.isinf(distance), side * np.inf, link.from_line(centre + side * distance))
@@ -84,7 +84,7 @@ def limits(
 
 
 def _crossings(
-    deviance: Callable[[Ints, Floats], Floats],
+    deviance: Callable[[Ints, Floats], tuple[Floats, np.ndarray]],
     z: float,
     first: Floats,
     far: Floats,
@@ -103,12 +103,13 @@ def _crossings(
     for _ in range(_MOST_STEPS):
         if not live.size:
             break
-        at, value = trial[live], deviance(live, trial[live])
+        at, (value, converged) = trial[live], deviance(live, trial[live])
         inside, gap = value < z * z, np.sqrt(np.maximum(value, 0)) - z
         gained, moved = value - inner_value[live], live[inside]
         slope = gained / (at - inner[live])
         slowing = gained <= np.maximum(rise[live], 0) * (at - inner[live]) + _NOISE
-        level[moved] = ((slope * at < _LEVEL) & slowing & (at > 2 * first[live]))[inside]
+        flat = (slope * at < _LEVEL * (z * z - value)) & slowing & (at > 2 * first[live])
+        level[live] = np.where(inside & converged, flat, level[live] | (inside & flat))
         inner[moved], inner_value[moved], rise[moved] = at[inside], value[inside], slope[inside]
         outer[live[~inside]], outer_value[live[~inside]] = at[~inside], value[~inside]
 

@@ -213,7 +213,8 @@ class FormulaModel(Model):
                 raise InputError(
                     f"The start function of {self.name!r} gives no value for {', '.join(missing)}."
                 )
-            starts[r] = self._point(given | dict(settings.fixed))
+            held = {name: np.broadcast_to(v, batch.count)[r] for name, v in settings.fixed.items()}
+            starts[r] = self._point(given | held)
         return starts
 
     def estimate(self, batch: Batch, settings: Settings) -> Estimates:
@@ -251,7 +252,10 @@ class FormulaModel(Model):
         held, start = self.holding(name, values), dict[str, Any](near)
         fits = self.estimate(batch, replace(settings, fixed={**settings.fixed, **held}, start=start | held))
         rows = np.flatnonzero((fits.status > BOUNDARY) | (settings.options.get("search") == "global"))
-        other = super().estimate_holding(batch.take(rows), settings, name, values[rows], near)
+        if not rows.size:
+            return fits
+        held = self.holding(name, values[rows])
+        other = self.estimate(batch.take(rows), replace(settings, fixed={**settings.fixed, **held}))
         better = (other.status <= BOUNDARY) & ~(other.loglik < fits.loglik[rows] - 1e-6)
         fits.put(rows[better], other, better)
         if self.family.compiled.definition.has_moving_ends:  # then no start had the data in its support

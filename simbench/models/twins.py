@@ -164,8 +164,9 @@ class Twin(FormulaModel):
             return super()._starts(batch, settings)
         # The mixtures' parameters constrain each other, and their weights depend on the unit: a grid suits
         # them badly.
+        shared = {name: value for name, value in settings.fixed.items() if not np.ndim(value)}
         fits = self.original.estimate(
-            Batch(np.nan_to_num(batch.y, neginf=0.0)), replace(settings, trace=None)
+            Batch(np.nan_to_num(batch.y, neginf=0.0)), replace(settings, trace=None, fixed=shared)
         )
         reach = np.array(
             [4.0 if name == "p" else np.inf for name in self.family.parameters]
