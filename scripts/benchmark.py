@@ -1,7 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
 python scripts/benchmark.py [SECTION ...]
-sections: ratios risk stages assembly workers waiting scale papers reading
+sections: ratios intervals risk stages assembly workers waiting scale papers reading
 """
 
 import os
@@ -12,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # both sides get one core
 
 SECTIONS = {
     "ratios": "ratios",
+    "intervals": "intervals",
     "risk": "risk",
     "stages": "stages",
     "assembly": "stages",

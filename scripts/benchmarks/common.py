@@ -52,15 +52,15 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timings)
 
 
-def replicate_seconds(scenario: dict[str, Any], replicates: int = 20_000) -> float:
+def replicate_seconds(scenario: dict[str, Any], replicates: int = 20_000, few: int = 1000) -> float:
     """The marginal cost of a stored replicate: a long run less a short one, on one worker."""
 
     def run(count: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             simbench.run(scenario, out=folder, jobs=1, replicates=count, report=False, progress=False)
 
-    short = seconds(lambda: run(1000), 2)
-    return (seconds(lambda: run(1000 + replicates), 1) - short) / replicates
+    short = seconds(lambda: run(few), 2)
+    return (seconds(lambda: run(few + replicates), 1) - short) / replicates
 
 
 def in_turns(*timers: Callable[[], float], rounds: int = 7) -> Floats:

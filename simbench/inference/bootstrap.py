@@ -1,5 +1,6 @@
 """Refits of data drawn from a fit. A replicate's draws depend only on its study's key and its own number."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -48,16 +49,47 @@ def kaplan_meier(
     return distinct[deaths > 0], np.cumprod(1 - deaths / at_risk)[deaths > 0]
 
 
-def _censored_alike(data: Batch, drawn: Batch, uniform: Floats) -> Batch:
+def _censor_alike(y: Floats, censored: np.ndarray, drawn: Batch, uniform: Floats) -> None:
     """A censored row keeps its time. The others draw one beyond their own, by the Kaplan-Meier estimate of
     the censoring times (Davison and Hinkley 1997, algorithm 7.3)."""
-    assert data.upper is not None
-    y, censored = data.y[0], data.upper[0] == np.inf
+    assert drawn.upper is not None
     times, survival = kaplan_meier(y, censored)
     beyond = np.r_[1.0, survival][np.searchsorted(times, y)]
     later = np.r_[times, np.inf][np.searchsorted(-survival, -uniform * beyond)]
     limit = np.where(censored, y, later)
-    return replace(drawn, y=np.minimum(drawn.y, limit), upper=np.where(drawn.y <= limit, drawn.y, np.inf))
+    drawn.upper[:] = np.where(drawn.y <= limit, drawn.y, np.inf)
+    np.minimum(drawn.y, limit, out=drawn.y)
+
+
+def _room_for(count: int, like: Batch) -> Batch:
+    return like.mapped(lambda part: np.empty((count, *part.shape[1:])))
+
+
+def _fill(
+    out: Batch,
+    model: Model,
+    data: Batch,
+    params: dict[str, float],
+    settings: Settings,
+    draws: Draws,
+    start: int,
+) -> None:
+    parts = [(part[0], getattr(out, name)) for name, part in vars(data).items() if part is not None]
+    intervals = data.upper is not None and np.any((data.upper != data.y) & (data.upper < np.inf))
+    if intervals or not model.generates:
+        rows = draws.rows(start, out.count, data.n)
+        for source, target in parts:
+            for c, column in enumerate(np.atleast_2d(source)):
+                target.reshape(out.count, -1, data.n)[:, c] = column.take(rows, mode="clip")
+        return
+    for source, target in parts[1:]:  # all but y
+        target[:] = source
+    values = model.values_at(params, settings.options, data.layout)
+    model.draw(values, draws.streams(_RESPONSE, 0, start, out.count), replace(out, upper=None))
+    if data.upper is not None:
+        _censor_alike(
+            data.y[0], data.upper[0] == np.inf, out, draws.uniform(_CENSORING, 0, start, out.y.shape)
+        )
 
 
 def resamples(
@@ -71,19 +103,8 @@ def resamples(
 ) -> Batch:
     """From the fitted model at the same covariates; or rows with replacement, where there is no model of the
     response or of its censoring. `data` is one data set, and `draws.first` its replicate."""
-    intervals = data.upper is not None and np.any((data.upper != data.y) & (data.upper < np.inf))
-    if intervals or not model.generates:
-        rows = draws.rows(start, count, data.n)
-        return data.mapped(lambda part: np.ascontiguousarray(np.moveaxis(part[0][..., rows], -2, 0)))
-    drawn = replace(data.take(np.zeros(count, int)), upper=None)
-    model.draw(
-        model.values_at(params, settings.options, data.layout),
-        draws.streams(_RESPONSE, 0, start, count),
-        drawn,
-    )
-    if data.upper is None:
-        return drawn
-    return _censored_alike(data, drawn, draws.uniform(_CENSORING, 0, start, (count, data.n)))
+    _fill(out := _room_for(count, data), model, data, params, settings, draws, start)
+    return out
 
 
 def refits(
@@ -95,26 +116,23 @@ def refits(
     draws: Draws,
     refit: Callable[[Batch], Estimates],
 ) -> Iterator[tuple[Ints, Estimates]]:
-    """Groups of those rows, each with `settings.bootstrap` fits of data like one row's after another's."""
+    """Groups of those rows, each with `settings.bootstrap` fits of `resamples`, one row's after another's."""
     count, size = settings.bootstrap, max(1, _VALUES_AT_ONCE // (batch.n * (1 + sum(batch.layout))))
-
-    def drawn(row: int, start: int) -> Batch:
-        params = dict(zip(fits.names, fits.estimate[row].tolist(), strict=True))
-        own = Draws(draws.key, draws.first + row)
-        return resamples(model, batch.take([row]), params, settings, own, start, min(size, count - start))
-
     together = max(1, size // count)  # rows share a call, whose fixed cost would rule a small model's
-    for first in range(0, len(rows), together):
-        group = rows[first : first + together]
-        parts = [
-            refit(_joined([drawn(row, start) for row in group.tolist()])) for start in range(0, count, size)
-        ]
+    room = _room_for(min(together, len(rows)) * min(size, count), batch)
+
+    def drawn(group: Ints, start: int) -> Batch:
+        each = min(size, count - start)
+        for k, row in enumerate(group.tolist()):
+            params = dict(zip(fits.names, fits.estimate[row].tolist(), strict=True))
+            out, data = room.take(slice(k * each, (k + 1) * each)), batch.take(slice(row, row + 1))
+            _fill(out, model, data, params, settings, Draws(draws.key, draws.first + row), start)
+        return room.take(slice(len(group) * each))
+
+    kept = together * max(1, _VALUES_AT_ONCE // (together * count * len(fits.names) ** 2))
+    for first in range(0, len(rows), kept):
+        group = rows[first : first + kept]
+        calls = itertools.product(range(0, len(group), together), range(0, count, size))
+        parts = [refit(drawn(group[k : k + together], start)) for k, start in calls]
         arrays = zip(*(part.results() for part in parts), strict=True)
         yield group, Estimates(parts[0].names, *map(np.concatenate, arrays))  # type: ignore[arg-type]
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    if len(batches) == 1:
-        return batches[0]
-    present = [name for name, part in vars(batches[0]).items() if part is not None]
-    return Batch(**{name: np.concatenate([getattr(each, name) for each in batches]) for name in present})

@@ -108,7 +108,7 @@ def _crossings(
         gained, moved = value - inner_value[live], live[inside]
         slope = gained / (at - inner[live])
         slowing = gained <= np.maximum(rise[live], 0) * (at - inner[live]) + _NOISE
-        flat = (slope * at < _LEVEL * (z * z - value)) & slowing & (at > 2 * first[live])
+        flat = (slope * at < _LEVEL * (z * z - value)) & (slowing | level[live]) & (at > 2 * first[live])
         level[live] = np.where(inside & converged, flat, level[live] | (inside & flat))
         inner[moved], inner_value[moved], rise[moved] = at[inside], value[inside], slope[inside]
         outer[live[~inside]], outer_value[live[~inside]] = at[~inside], value[~inside]

@@ -43,7 +43,7 @@ class Batch:
     weights: Floats | None = None  # how often each row occurs
 
     def take(self, index: Any) -> "Batch":
-        """Copies of the data sets at an array of indices."""
+        """Copies of the data sets at an array of indices, or a view of those in a slice."""
         return self.mapped(lambda part: part[index])
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "Batch":
