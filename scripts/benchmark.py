@@ -2,6 +2,7 @@
 
 python scripts/benchmark.py [SECTION ...]
 sections: ratios formulas intervals risk stages assembly workers waiting scale papers reading
+sections: ratios own_code risk stages assembly workers waiting scale papers reading
 """
 
 import os
@@ -14,6 +15,7 @@ SECTIONS = {
     "ratios": "ratios",
     "intervals": "intervals",
     "formulas": "formulas",
+    "own_code": "own_code",
     "risk": "risk",
     "stages": "stages",
     "assembly": "stages",

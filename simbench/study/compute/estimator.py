@@ -1,6 +1,7 @@
 """An estimator in one cell: its true values, and how its failures are caught."""
 
 import copy
+from collections.abc import Iterable
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -13,11 +14,11 @@ from simbench.inference.bootstrap import Draws
 from simbench.kernels import status
 from simbench.study.compute.blocks import Block
 from simbench.study.compute.generators import Generator
-from simbench.study.compute.messages import cause_of, warnings_kept
+from simbench.study.compute.messages import Casualty, cause_of, warnings_kept
 from simbench.study.compute.outcome import Outcome, joined
 from simbench.study.compute.seeding import global_generators_restored
 from simbench.study.compute.user_generator import UserBlock
-from simbench.study.compute.watch import Caller, Casualty
+from simbench.study.compute.watch import Caller
 from simbench.study.scenario.canonical import stream_key
 from simbench.study.scenario.definition import EstimatorSpec, Scenario
 from simbench.study.scenario.usercode import USER_ERRORS, one_line, user_traceback
@@ -53,7 +54,7 @@ class Estimator:
 
     def expected_names(self) -> tuple[str, ...]:
         """The parameters, as far as they are known before any fit."""
-        return tuple(self.scenario.truth or self.generator.truth()) or ("estimate",)
+        return tuple(stated_truth(self.scenario, self.generator) or self.generator.truth()) or ("estimate",)
 
     def explain(self, replicate: int) -> str:
         """Why a replicate failed without a message."""
@@ -77,17 +78,21 @@ class Estimator:
         raise NotImplementedError
 
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
+        return self._fit_each(block, range(block.first, block.first + block.count), trace)
+
+    def _fit_each(
+        self, block: Block, replicates: Iterable[int], trace: Floats | None = None
+    ) -> list[Outcome]:
+        """Consecutive replicates are joined."""
         outcomes, from_generator = [], block.warned if isinstance(block, UserBlock) else {}
         truths = block.truths if isinstance(block, UserBlock) else {}
         with global_generators_restored(), warnings_kept() as lines:
-            for replicate in range(block.first, block.first + block.count):
+            for replicate in replicates:
                 try:
                     outcome = self.caller.call(replicate, self._fit_from, block, replicate, trace)
                 except USER_ERRORS as error:
                     outcome = self._failure(replicate, error)
-                if own := truths.get(replicate):
-                    outcome.only = outcome.stated | {("truth", name) for name in outcome.names if name in own}
-                    outcome.truth = np.array([[own.get(name, np.nan) for name in outcome.names]])
+                outcome.add_truths(truths)
                 if lines or replicate in from_generator:
                     message = [
                         *outcome.messages.values(),
@@ -143,7 +148,7 @@ class Estimator:
 
 
 def stated_truth(scenario: Scenario, generator: Generator) -> dict[str, float]:
-    """[truth]: each a number, the name of a data parameter, or a function of the data parameters."""
+    """[truth]: each a number or list, the name of a data parameter, or a function of the data parameters."""
     truth = {}
     for name, value in scenario.truth.items():
         if isinstance(value, str) and value in scenario.functions:
@@ -153,13 +158,18 @@ def stated_truth(scenario: Scenario, generator: Generator) -> dict[str, float]:
                 raise InputError(
                     f"The function for the truth of {name!r} failed: {one_line(error)}"
                 ) from None
+        elif isinstance(value, str) and isinstance(generator.parameters.get(value), list | np.ndarray):
+            value = generator.parameters[value]
         elif isinstance(value, str):
             if value not in (own := generator.truth()):
                 raise unknown("data parameter", value, own, f"for {name!r} in [truth]")
             value = own[value]
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(
-                f"{name} in [truth] must be a number, a data parameter or a function, not {value!r}."
-            )
-        truth[name] = float(value)
+        several = isinstance(value, list | tuple) or np.ndim(value) > 0
+        for key, number in ((f"{name}{j}", v) for j, v in enumerate(value)) if several else [(name, value)]:
+            if isinstance(number, bool) or not isinstance(number, Real):
+                raise InputError(
+                    f"{name} in [truth] must be a number, a list of them, a data parameter or a function, "
+                    f"not {value!r}."
+                )
+            truth[key] = float(number)
     return truth
