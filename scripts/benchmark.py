@@ -1,8 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
 python scripts/benchmark.py [SECTION ...]
-sections: ratios formulas intervals risk stages assembly workers waiting scale papers reading
-sections: ratios own_code risk stages assembly workers waiting scale papers reading
+sections: ratios formulas intervals own_code risk stages assembly workers waiting scale papers reading
 """
 
 import os

@@ -248,10 +248,10 @@ class FormulaModel(Model):
     def estimate_holding(
         self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
     ) -> Estimates:
-        """Climb from `near`. The usual search follows where that fails, or everywhere if it is global."""
+        """Climb from `near`. The usual search follows, unless it is local and the climb converged."""
         held, start = self.holding(name, values), dict[str, Any](near)
         fits = self.estimate(batch, replace(settings, fixed={**settings.fixed, **held}, start=start | held))
-        rows = np.flatnonzero((fits.status > BOUNDARY) | (settings.options.get("search") == "global"))
+        rows = np.flatnonzero((fits.status > BOUNDARY) | (settings.options.get("search", "local") != "local"))
         if not rows.size:
             return fits
         held = self.holding(name, values[rows])

@@ -130,5 +130,7 @@ def test_a_slow_rise_is_followed_and_a_level_one_is_open():
     def deviance(ends, distance):
         return np.array([curves[k](d) for k, d in zip(ends, distance, strict=True)]), np.ones(len(ends), bool)
 
-    found = profile._crossings(deviance, 2.0, np.full(3, 0.5), np.full(3, 10.0), 4.0, np.arange(3))
+    found = profile._crossings(
+        deviance, 2.0, np.full(3, 0.5), np.full(3, 10.0), np.full(3, 4.0), np.arange(3)
+    )
     assert found == pytest.approx([10, np.inf, np.log1p(4e7)])

@@ -24,6 +24,7 @@ from simbench.study.scenario.usercode import UserFunction
 
 _BLOCK_VALUES = 500_000  # drawn at once: enough to hide Python's share, few enough to stay in the cache
 _BLOCK_SECONDS = 0.1
+_PROFILE_ROWS = 4000
 
 Widths = dict[tuple[str, str], int]  # rows per fit, by cell and estimator
 
@@ -39,6 +40,14 @@ def called_functions(scenario: Scenario, cells: Sequence[Cell]) -> list[UserFunc
     """The user's generators and estimators, which Python calls for each replicate."""
     references = {cell.data["model"] for cell in cells} | {spec.model for spec in scenario.estimators}
     return [scenario.functions[reference] for reference in references if not is_model(scenario, reference)]
+
+
+def fewest_at_once(scenario: Scenario, cell: Cell) -> int:
+    """A profile's many calls have a fixed cost, which blocks sized by the clock alone would never share."""
+    profiled = any(spec.options.get("interval") == "profile" for spec in scenario.estimators)
+    return (
+        max(1, min(64, _PROFILE_ROWS // cell.n)) if profiled and not called_functions(scenario, [cell]) else 1
+    )
 
 
 class CellPlan:
@@ -60,6 +69,7 @@ class CellPlan:
             raise InputError(f"{error} (In {', '.join(place)}.)" if place else str(error)) from None
         self.has_user_code = bool(called_functions(scenario, [cell]))
         self._block = 1 if self.has_user_code else 16
+        self._fewest = fewest_at_once(scenario, cell)
 
     def one_thread(self) -> AbstractContextManager:
         """BLAS rounds differently with more threads, so users' code gets one, also without workers."""
@@ -83,7 +93,7 @@ class CellPlan:
         with self.one_thread():
             while start < stop:
                 began = time.perf_counter()
-                block = self.generator.draw(start, min(self._block, largest, stop - start))
+                block = self.generator.draw(start, min(max(self._block, self._fewest), largest, stop - start))
                 drawing = (time.perf_counter() - began) / len(results)
                 for result in results:
                     clock = time.perf_counter()

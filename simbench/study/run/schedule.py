@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from simbench.study.compute.plan import fewest_at_once
 from simbench.study.run.pilot import Trial
 from simbench.study.run.shards import Shard
 from simbench.study.run.worker import TASK_SECONDS, Chunk
@@ -34,19 +35,18 @@ class Backlog:
             if goal is None or not goal.final:
                 goal = self._targets[cell.id] = target(store, cell, goal.replicates if goal else 0)
             owned = [(0, goal.replicates)] if scenario.stop else self._shard.ranges(cell.id, goal.replicates)
-            chunks += _chunks(
-                cell, {s.name: subtract(owned, store.ranges(cell.id, s.name)) for s in scenario.estimators}
-            )
+            missing = {s.name: subtract(owned, store.ranges(cell.id, s.name)) for s in scenario.estimators}
+            chunks += _chunks(cell, missing, fewest_at_once(scenario, cell))
         return chunks
 
 
-def _chunks(cell: Cell, missing: dict[str, list[Range]]) -> Iterator[Chunk]:
+def _chunks(cell: Cell, missing: dict[str, list[Range]], fewest: int) -> Iterator[Chunk]:
     """Estimators that lack the same replicates share the drawing of them."""
     edges = sorted({edge for ranges in missing.values() for span in ranges for edge in span})
     for start, stop in pairwise(edges):
         names = tuple(name for name, ranges in missing.items() if any(a <= start < b for a, b in ranges))
         if names:
-            yield Chunk(cell, names, start, stop)
+            yield Chunk(cell, names, start, stop, fewest)
 
 
 class Pacer:
@@ -78,9 +78,8 @@ class Pacer:
             while waiting and room > 0 and fits > 0:
                 chunk = waiting.pop()
                 cost = self.cost(chunk.cell, chunk.estimators)
-                count = max(
-                    1, min(chunk.stop - chunk.start, int(room / cost) + 1, fits // len(chunk.estimators))
-                )
+                wanted = max(int(room / cost) + 1, chunk.fewest)
+                count = max(1, min(chunk.stop - chunk.start, wanted, fits // len(chunk.estimators)))
                 task.append(replace(chunk, stop=chunk.start + count))
                 if chunk.start + count < chunk.stop:
                     waiting.append(replace(chunk, start=chunk.start + count))

@@ -35,6 +35,7 @@ class Chunk:
     estimators: tuple[str, ...]
     start: int
     stop: int
+    fewest: int = 1  # replicates worth a task
 
 
 @dataclass(frozen=True)
