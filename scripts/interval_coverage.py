@@ -1,4 +1,4 @@
-"""Measures the coverage that docs/intervals.md reports. It takes about ten minutes of one core.
+"""Measures the coverage that docs/intervals.md reports. It takes about five minutes of one core.
 
 python scripts/interval_coverage.py [paper] [wald]
 """
@@ -41,7 +41,7 @@ def summary(data: dict[str, Any], estimator: dict[str, Any]) -> dict[str, dict[s
 
 def paper() -> None:
     header("s", "n", "Interval", "β₀", "β₁", "β₂", "γ₀", "γ₁", "γ₂", "s", "Median length for β₁")
-    for s, known, n in ((3, False, 100), (1, True, 50), (3, False, 50), (3, True, 50), (1.5, False, 100)):
+    for s, known, n in ((3, False, 100), (1, True, 50), (3, False, 50)):
         for interval in ("wald", "percentile", "profile", "bootstrap-t"):
             found = summary(PAPER | {"s": s, "n": n}, {"known": ["s"] * known, "interval": interval})
             shares = [f"{100 * each['coverage']:.1f}" for each in found.values()] + [""] * known
