@@ -43,8 +43,11 @@ def confidence(
         return Confidence(method, level, limits, {}, None, [], _wald_notes(model, batch, fit, settings))
     open_ends, notes, own = {}, [], model.reported(batch.layout, settings)
     for name, pair in limits.items():
-        ends = model.ends(name) if name in own else (-math.inf, math.inf)
-        if sides := [side for side, a, b in zip(("lower", "upper"), pair, ends, strict=True) if a == b]:
+        ends: tuple[float, ...] = model.ends(name) if name in own else (-math.inf, math.inf)
+        if name in model.derived:  # where its source's range ends, so does its own
+            source, mapped = model.derived[name]
+            ends += tuple(mapped(*np.array([model.ends(source)] * 2))[0])
+        if sides := [side for side, end in zip(("lower", "upper"), pair, strict=True) if end in ends]:
             open_ends[name] = sides
     if open_ends:
         listed = ", ".join(f"{name} ({' and '.join(sides)})" for name, sides in open_ends.items())

@@ -36,7 +36,8 @@ def _generalized_normal(width: Callable, logged: bool = False) -> Family:
 
     def sf(x: Any, mu: Any, sigma: Any, s: Any) -> Any:
         z = ((np.log(x) if logged else x) - mu) / width(sigma, s)
-        tail = gammaincc(1 / s, abs(z) ** s) / 2
+        power = abs(z) ** s  # at a large s it underflows, where the law is uniform to every digit
+        tail = np.where(power < 1e-30, 1 - abs(z) / np.exp(gammaln(1 + 1 / s)), gammaincc(1 / s, power)) / 2
         return np.where(z > 0, tail, 1 - tail)
 
     return Family(
