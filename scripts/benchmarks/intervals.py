@@ -24,8 +24,7 @@ def _with(scenario: dict[str, Any], interval: str) -> dict[str, Any]:
 
 
 def intervals() -> None:
-    """A replicate with an interval is charged to its refits and its own fit, quantiles and storage
-    included."""
+    """The whole cost of a replicate with an interval is shared among its refits and its own fit."""
     logging.getLogger("simbench").setLevel(logging.ERROR)
     header(
         "Model, n = 200", "Stored replicate", "Bootstrap-t refit", "Ratio", "Target", "Replicate with profile"
