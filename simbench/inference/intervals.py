@@ -155,7 +155,7 @@ class _Job:
 
         rows = np.flatnonzero(wanted.any(axis=1))
         if self.settings.correction != "none":
-            rows = rows[np.array([self._is_law(r) for r in rows], bool)]
+            rows = np.array([r for r in rows.tolist() if self._is_law(r)], np.int64)
         for group, again in bootstrap.refits(
             self.model, self.batch, source, rows, self.settings, self.draws, refit
         ):
