@@ -102,7 +102,7 @@ class _Job:
         )
 
     def percentile(self, wanted: np.ndarray) -> None:
-        for rows, refits in self._refits(wanted, self.fits):
+        for rows, refits in self._refits(wanted, self.fits, errors=False):
             self.found.put(rows, wanted[rows], refits.percentiles(self.level, self.is_parameter))
 
     def bootstrap_t(self, wanted: np.ndarray) -> None:
@@ -146,12 +146,18 @@ class _Job:
             source.estimate[rows[moved]], running[rows[moved]] = held.estimate[moved], False
         return source
 
-    def _with_risks(self, fits: Estimates) -> Estimates:
-        return tail_risk.append(self.model, fits, self.settings.options, self.levels) if self.levels else fits
+    def _with_risks(self, fits: Estimates, errors: bool = False) -> Estimates:
+        return (
+            tail_risk.append(self.model, fits, self.settings.options, self.levels, errors)
+            if self.levels
+            else fits
+        )
 
-    def _refits(self, wanted: np.ndarray, source: Estimates) -> Iterator[tuple[Ints, Refits]]:
+    def _refits(
+        self, wanted: np.ndarray, source: Estimates, errors: bool = True
+    ) -> Iterator[tuple[Ints, Refits]]:
         def refit(data: Batch) -> Estimates:
-            return self._with_risks(procedure.estimate(self.model, data, self.settings, self.draws))
+            return self._with_risks(procedure.estimate(self.model, data, self.settings, self.draws), errors)
 
         rows = np.flatnonzero(wanted.any(axis=1))
         if self.settings.correction != "none":

@@ -74,8 +74,10 @@ def _laws(model: Model, params: Floats, options: Values) -> Iterator[tuple[Ints,
 
 
 @np.errstate(all="ignore")
-def append(model: Model, estimates: Estimates, options: Values, levels: Sequence[float]) -> Estimates:
-    """Add the columns `names(levels)`, with covariances by the delta method.
+def append(
+    model: Model, estimates: Estimates, options: Values, levels: Sequence[float], errors: bool = True
+) -> Estimates:
+    """Add the columns `names(levels)`, with covariances by the delta method if `errors` are wanted.
 
     The differences run along the columns of a root of the covariance. Along single parameters they would
     cancel where the estimates are strongly correlated.
@@ -84,7 +86,7 @@ def append(model: Model, estimates: Estimates, options: Values, levels: Sequence
     params = np.where(estimates.status[:, None] == FAILED, np.nan, estimates.estimate[:, :own])
     risk = evaluate(model, params, options, levels)
     added = np.zeros((count, risk.shape[1], old + risk.shape[1]))
-    for direction in _root_columns(estimates.covariance, own):
+    for direction in _root_columns(estimates.covariance, own if errors else 0):
         if not direction.any():
             continue
         ahead, behind = (
@@ -92,7 +94,7 @@ def append(model: Model, estimates: Estimates, options: Values, levels: Sequence
         )
         slope = (ahead - behind) / (2 * _STEP)
         added += slope[:, :, None] * np.hstack([direction, slope])[:, None, :]
-    added[np.isnan(risk)] = np.nan
+    added[np.isnan(risk) | (not errors)] = np.nan
     above = np.concatenate([estimates.covariance, added[:, :, :old].transpose(0, 2, 1)], axis=2)
     return replace(
         estimates,
