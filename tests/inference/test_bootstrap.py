@@ -107,3 +107,17 @@ def test_a_percentile_is_open_on_refits_that_ran_off_or_where_too_few_remain():
     assert refits.percentiles(0.95, True).ravel().tolist() == [5, np.inf]
     short = refits_of(values[:39], 1, np.where(values[:39] == 7, FAILED, OK))
     assert short.percentiles(0.95).ravel().tolist() == [-np.inf, np.inf]
+
+
+def test_a_fit_at_a_limit_is_resampled_from_the_end_of_its_profile():
+    shapes = []
+
+    class Watched(type(get_model("gn"))):
+        def draw(self, values, streams, batch):
+            shapes.append(values["s"])
+            super().draw(values, streams, batch)
+
+    fit = replace(simbench.fit("gn", np.linspace(-1, 1, 40), bootstrap=39), family=Watched())
+    fit.confidence(method="bootstrap-t")
+    fit.confidence(method="percentile")
+    assert shapes == pytest.approx([fit.intervals(method="profile")["s"][0], fit.params["s"]])

@@ -134,3 +134,11 @@ def test_a_slow_rise_is_followed_and_a_level_one_is_open():
         deviance, 2.0, np.full(3, 0.5), np.full(3, 10.0), np.full(3, 4.0), np.arange(3)
     )
     assert found == pytest.approx([10, np.inf, np.log1p(4e7)])
+
+
+def test_a_censored_profile_can_go_out_to_a_large_shape():
+    y, event = np.linspace(1, 3, 30), np.arange(30) % 3 > 0
+    event[-1] = True
+    fit = simbench.fit("gamma-normal", y, event=event, fixed={"order": 1.001, "sigma": 1.1})
+    law = stats.uniform(fit.params["mu"] - 1.1 * 1001 ** (1 / 1001), 2.2 * 1001 ** (1 / 1001))
+    assert fit.loglik == pytest.approx(law.logpdf(y[event]).sum() + law.logsf(y[~event]).sum(), abs=0.05)
