@@ -1,7 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
 python scripts/benchmark.py [SECTION ...]
-sections: ratios formulas intervals own_code risk stages assembly workers waiting scale papers reading
+sections: ratios own_code formulas intervals risk stages assembly workers waiting scale papers reading
 """
 
 import os
@@ -12,9 +12,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # both sides get one core
 
 SECTIONS = {
     "ratios": "ratios",
-    "intervals": "intervals",
-    "formulas": "formulas",
     "own_code": "own_code",
+    "formulas": "formulas",
+    "intervals": "intervals",
     "risk": "risk",
     "stages": "stages",
     "assembly": "stages",

@@ -1,6 +1,6 @@
 """Fits a family to a batch of data sets: starts, further starts where in doubt, and standard errors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from simbench.kernels.status import BOUNDARY, FAILED, OK
 
 _DOUBT = 0.55  # a standard error, in units, above which the likelihood may well have another mode
 _FEW_PER_PARAMETER = 15
+_STEPS_FAR_OUT = 60
 _IDEAL_N, _MOST_IDEAL_SAMPLES = 200, 40
 _WITHIN_REACH = 3.0  # of log-likelihood: what a fit may still gain on its way to a limiting law
 
@@ -152,10 +153,11 @@ class _Fitter:
             least[:, c] = greatest[:, c] = value
         return least, greatest
 
-    def _start(self, rows: slice | Ints, region: np.ndarray | None) -> tuple[Floats, Floats]:
-        eta, unit = starts.choose(
-            self.family, self.grid, self.quantiles[rows], self.request.lower.shape[1], region
-        )
+    def _start(
+        self, rows: slice | Ints, region: np.ndarray | None, wide: bool = False
+    ) -> tuple[Floats, Floats]:
+        quantiles = starts.widened(self.quantiles[rows]) if wide else self.quantiles[rows]
+        eta, unit = starts.choose(self.family, self.grid, quantiles, self.request.lower.shape[1], region)
         flows = symmetry(self.family)
         trends = (
             {}
@@ -189,7 +191,7 @@ class _Fitter:
         for region in [None] * (request.start is not None) + starts.regions(self.grid):
             summit.merge(rows, self.climb_from(region, rows, unit[rows]))
         for j, region in starts.far_regions(self.grid):
-            self._try_limit(summit, rows, j, self._start(rows, region)[0])
+            self._try_limit(summit, rows, j, self._start(rows, region, wide=True)[0])
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):
             for c in range(own.shape[1] if np.any(summit.status[rows] == FAILED) else 0):
@@ -202,7 +204,7 @@ class _Fitter:
         """Fit the rest with parameter j held far out, lest the climb slide back. Free it if that does
         well."""
         held = self.slope.held_at(rows, (self.predictors.owner == j) & ~self._is_held, start)
-        far = held.climb(rows, start, summit.unit[rows])
+        far = replace(held, most_steps=_STEPS_FAR_OUT).climb(rows, start, summit.unit[rows])
         promising = (far.status != FAILED) & ~(far.height < summit.height[rows] - _WITHIN_REACH)
         if (rows := rows[promising]).size:
             summit.merge(rows, self._climb(rows, far.point[promising], summit.unit[rows]))
