@@ -56,6 +56,7 @@ class Fitted:
 
     @property
     def model(self) -> str:
+        """The model's name."""
         return self.family.name
 
     @property
@@ -244,6 +245,7 @@ class Fitted:
 
     @property
     def residual_mse(self) -> float | None:
+        """The mean squared residual; None unless this is a location-scale regression."""
         if (data := self._least_squares_data) is None or data.X is None:
             return None
         beta = list(self.params.values())[: data.X.shape[1]]

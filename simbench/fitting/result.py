@@ -13,6 +13,7 @@ class Fit(Fitted):
     """A fitted model, which can show and plot itself."""
 
     def plot(self) -> "Figure":
+        """The data beside the fitted model, with diagnostics."""
         from simbench.fitting.plots import plot_fits
 
         return plot_fits([self])
