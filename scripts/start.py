@@ -25,6 +25,7 @@ def install(with_test_tools: bool) -> None:
     print(f"Installing simbench into {ENVIRONMENT} (once) ...", file=sys.stderr)
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    pip.append("--no-compile")  # most modules are never imported, and compiling them all takes a minute
     target = ".[dev]" if with_test_tools else "."
     done = subprocess.run([*pip, "--editable", target], cwd=ROOT, capture_output=True, text=True)
     if done.returncode:

@@ -192,6 +192,8 @@ class _Fitter:
             summit.merge(rows, self.climb_from(region, rows, unit[rows]))
         for j, region in starts.far_regions(self.grid):
             self._try_limit(summit, rows, j, self._start(rows, region, wide=True)[0])
+        if (astray := rows[summit.status[rows] > BOUNDARY]).size:
+            summit.merge(astray, self._climb(astray, self._start(astray, None, wide=True)[0], unit[astray]))
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):
             for c in range(own.shape[1] if np.any(summit.status[rows] == FAILED) else 0):

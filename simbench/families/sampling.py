@@ -13,7 +13,8 @@ from simbench.families.quantiles import logs, quantile
 from simbench.kernels.formula.inversion import DEGREE, REACH, interpolate, search_counts
 
 _PIECES = 148  # so that the median, where a cusp may be, lies between two
-_SPLITS, _PARTS, _MOST_ROUGH, _LIKELY = 8, 4, 150, 16.0  # for the pieces that are rough; the last is a logit
+_LIKELY = 14.0  # beyond this logit draws are so rare that each is solved for alone
+_SPLITS, _PARTS, _MOST_ROUGH = 8, 4, 150  # for the pieces that are rough
 _NODES = chebyshev.chebpts1(DEGREE + 1)
 _CHECKS = np.array([-1.0, 0.0, 1.0])  # where an interpolation at those nodes errs most
 _TOLERANCE = 1e-10  # in the logit of the probability: the relative error of either tail
@@ -46,10 +47,12 @@ def _table(family: Compiled, point: tuple[float, ...]) -> tuple[Floats, Floats]:
     """The quantile function on the family's axis, in the form that `interpolate` takes."""
     eta, half = np.array(point), REACH / _PIECES
     lower = -REACH + 2 * half * np.arange(_PIECES)
-    coarse = found = _polynomials(family, eta, lower, half)
+    coarse, likely = np.full((_PIECES, DEGREE + 1), np.nan), abs(lower + half) < _LIKELY
+    lower = lower[likely]
+    coarse[likely] = found = _polynomials(family, eta, lower, half)
     fine = np.full((1, DEGREE + 3), np.nan)
     for _ in range(_SPLITS):
-        rough = lower[np.isnan(found[:, 0]) & (abs(lower) < _LIKELY)]
+        rough = lower[np.isnan(found[:, 0])]
         if not 0 < rough.size <= _MOST_ROUGH:
             break
         half /= _PARTS

@@ -133,6 +133,7 @@ def prepared(
         if len(designs) < len(data.regressed):
             raise InputError(f"A parameter has two formulas: the mean formula is that of {meaning[MEAN]}.")
     form = procedure.adapted(model, settings, designs, data.upper is not None)
+    settings = replace(settings, options={**form.single_fit_options, **settings.options})
     return form, replace(data, regressed=tuple(designs.items())), settings
 
 
@@ -169,7 +170,7 @@ def fit_observations(
     if outcome == "ok":
         model.check_estimate(params, batch)
     notes += model.notes(params, outcome, settings)
-    if result.spike is not None:
+    if result.spike is not None and not any("spike" in note for note in notes):
         notes.append(
             f"The density is a spike on the tied value {result.spike:g}, so the likelihood reflects the "
             "data's rounding and cannot be compared with others. Give each value as an interval, with upper "

@@ -10,7 +10,15 @@ if TYPE_CHECKING:
 
 
 class Fit(Fitted):
-    """A fitted model, which can show and plot itself."""
+    """A fitted model, as `simbench.fit` returns it. It prints as its table, also in a notebook.
+
+    params, covariance
+        The estimates by name, fixed parameters too, and their covariance in that order.
+    status, notes
+        "ok", "boundary", "not_converged" or "failed", and what a reader of this fit must know.
+    loglik
+        The log-likelihood; None for an estimator that has none.
+    """
 
     def plot(self) -> "Figure":
         """The data beside the fitted model, with diagnostics."""

@@ -146,7 +146,6 @@ class Twin(FormulaModel):
         super().__init__(family, original.name)
         self.original, self.title = original, original.title
         self.options, self.data_options = original.options, original.data_options
-        self.single_fit_options = {}
 
     def draw(self, values: Values, streams: Words, batch: Batch) -> None:
         draw = super().draw if self.regressed else self.original.draw
@@ -190,6 +189,7 @@ class _OrderTwin(IntervalsInPower):
         self.original, self.in_s = original, Twin(original, family)
         self.name, self.title, self.kind = original.name, original.title, original.kind
         self.parameters, self.options = original.parameters, original.options
+        self.single_fit_options = self.in_s.single_fit_options
 
     def _in_s(self, settings: Settings) -> Settings:
         def converted(values: Mapping[str, float]) -> dict[str, float]:

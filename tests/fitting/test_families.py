@@ -251,3 +251,8 @@ def test_columns_whose_names_differ_only_in_punctuation():
     plain = simbench.fit("weibull", data=FRAME, mean="t ~ center(x) + center(g)")
     assert fit.params == pytest.approx(plain.params)
     assert fit.predict(data[:3]).mean == pytest.approx(plain.predict(FRAME[:3]).mean)
+
+
+def test_a_censored_fit_with_abrupt_tails():
+    held, free = (simbench.fit("gn", LUNG.time, event=LUNG.event, fixed=fixed) for fixed in ({"s": 30}, {}))
+    assert (held.status, free.status) == ("ok", "boundary") and free.loglik > held.loglik
