@@ -59,7 +59,7 @@ def main(from_git: bool) -> None:
         checks = {
             "the installed copy was the one imported": imported.startswith(str(site)),
             "the index page was written": (work / "papers" / "index.html").is_file(),
-            "the kernels were cached elsewhere": any((work / "cache").rglob("*.nbi")),
+            "the kernels were cached elsewhere": any((work / "cache").rglob("*.nbc")),
             "nothing was written into the install": sorted(site.rglob("*")) == installed,
         }
         if failed := [claim for claim, holds in checks.items() if not holds]:
