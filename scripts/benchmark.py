@@ -1,7 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
 python scripts/benchmark.py [SECTION ...]
-sections: ratios own_code formulas risk stages assembly workers waiting scale papers reading
+sections: ratios own_code formulas intervals risk stages assembly workers waiting scale papers reading
 """
 
 import os
@@ -14,6 +14,7 @@ SECTIONS = {
     "ratios": "ratios",
     "own_code": "own_code",
     "formulas": "formulas",
+    "intervals": "intervals",
     "risk": "risk",
     "stages": "stages",
     "assembly": "stages",

@@ -1,6 +1,7 @@
 """Fits a family to a batch of data sets: starts, further starts where in doubt, and standard errors."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Request:
     weights: Floats | None = None
     designs: dict[int, Floats] = field(default_factory=dict)  # (R, columns, n), by the parameter's place
     method: str = "ml"
-    held: dict[int, float] = field(default_factory=dict)  # by the coefficient's place
+    held: dict[int, Any] = field(default_factory=dict)  # by the coefficient's place: a number, or (R,)
     start: Floats | None = None  # (R, coefficients)
     search: str = "auto"  # or "local" or "global"
     trace: Floats | None = None
@@ -55,7 +56,8 @@ def estimate(family: Compiled, request: Request) -> Results:
     lost = running | np.isnan(variances) | (summit.status > BOUNDARY)[:, None]
     covariance[lost[:, :, None] | lost[:, None, :]] = np.nan
     for c, value in request.held.items():
-        point[summit.status != FAILED, c], covariance[:, c], covariance[:, :, c] = value, 0.0, 0.0
+        np.copyto(point[:, c], value, where=summit.status != FAILED)
+        covariance[:, c] = covariance[:, :, c] = 0.0
     loglik = summit.height if request.method == "ml" else np.full(len(point), np.nan)
     return Results(point, covariance, loglik, summit.status, summit.iterations)
 
@@ -76,7 +78,8 @@ class _Fitter:
             lower = np.where(lower % 1 == 0, lower, np.nan)
         self._summarise(lower, upper)
         moved = np.asarray(symmetry(family).moved.any(axis=0))
-        held = {int(predictors.owner[c]): v for c, v in request.held.items() if predictors.column[c] < 0}
+        shared = {c: v for c, v in request.held.items() if not np.ndim(v)}
+        held = {int(predictors.owner[c]): v for c, v in shared.items() if predictors.column[c] < 0}
         self._held_shapes = tuple((j, v) for j, v in sorted(held.items()) if not moved[j])
         self.grid = starts.grid(family, self._held_shapes)
         least, greatest = self._bounds(lower, upper)
@@ -189,6 +192,8 @@ class _Fitter:
             summit.merge(rows, self.climb_from(region, rows, unit[rows]))
         for j, region in starts.far_regions(self.grid):
             self._try_limit(summit, rows, j, self._start(rows, region, wide=True)[0])
+        if (astray := rows[summit.status[rows] > BOUNDARY]).size:
+            summit.merge(astray, self._climb(astray, self._start(astray, None, wide=True)[0], unit[astray]))
         # A held parameter may have left every start so far outside the support.
         for scale in (-3.0, 3.0, -10.0, 10.0):
             for c in range(own.shape[1] if np.any(summit.status[rows] == FAILED) else 0):

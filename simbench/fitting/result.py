@@ -10,19 +10,29 @@ if TYPE_CHECKING:
 
 
 class Fit(Fitted):
-    """A fitted model, which can show and plot itself."""
+    """A fitted model, as `simbench.fit` returns it. It prints as its table, also in a notebook.
+
+    params, covariance
+        The estimates by name, fixed parameters too, and their covariance in that order.
+    status, notes
+        "ok", "boundary", "not_converged" or "failed", and what a reader of this fit must know.
+    loglik
+        The log-likelihood; None for an estimator that has none.
+    """
 
     def plot(self) -> "Figure":
+        """The data beside the fitted model, with diagnostics."""
         from simbench.fitting.plots import plot_fits
 
         return plot_fits([self])
 
-    def summary(self) -> str:
-        return display.summary_text(self)
+    def summary(self, level: float = 0.95, method: str | None = None) -> str:
+        """With the intervals that `intervals(level, method)` gives."""
+        return display.summary_text(self, level, method)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, level: float = 0.95, method: str | None = None) -> dict[str, Any]:
         """What `--json` prints. Numbers that are not finite are None."""
-        return display.as_json(self)
+        return display.as_json(self, level, method)
 
     def __repr__(self) -> str:
         return self.summary()

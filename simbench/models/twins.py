@@ -17,7 +17,13 @@ from simbench.families.family import Family
 from simbench.kernels.nwig.mixture import MIXTURES
 from simbench.models.base import Batch, Estimates, Layout, Model, Settings, Values
 from simbench.models.formula import FormulaModel
-from simbench.models.gamma_order_base import OrderModel, with_order, with_order_bound
+from simbench.models.gamma_order_base import (
+    IntervalsInPower,
+    OrderModel,
+    with_order,
+    with_order_bound,
+    without_order,
+)
 
 if TYPE_CHECKING:
     from simbench.distributions.base import Distribution
@@ -30,7 +36,8 @@ def _generalized_normal(width: Callable, logged: bool = False) -> Family:
 
     def sf(x: Any, mu: Any, sigma: Any, s: Any) -> Any:
         z = ((np.log(x) if logged else x) - mu) / width(sigma, s)
-        tail = gammaincc(1 / s, abs(z) ** s) / 2
+        power = abs(z) ** s  # at a large s it underflows, where the law is uniform to every digit
+        tail = np.where(power < 1e-30, 1 - abs(z) / np.exp(gammaln(1 + 1 / s)), gammaincc(1 / s, power)) / 2
         return np.where(z > 0, tail, 1 - tail)
 
     return Family(
@@ -139,7 +146,6 @@ class Twin(FormulaModel):
         super().__init__(family, original.name)
         self.original, self.title = original, original.title
         self.options, self.data_options = original.options, original.data_options
-        self.single_fit_options = {}
 
     def draw(self, values: Values, streams: Words, batch: Batch) -> None:
         draw = super().draw if self.regressed else self.original.draw
@@ -158,8 +164,9 @@ class Twin(FormulaModel):
             return super()._starts(batch, settings)
         # The mixtures' parameters constrain each other, and their weights depend on the unit: a grid suits
         # them badly.
+        shared = {name: value for name, value in settings.fixed.items() if not np.ndim(value)}
         fits = self.original.estimate(
-            Batch(np.nan_to_num(batch.y, neginf=0.0)), replace(settings, trace=None)
+            Batch(np.nan_to_num(batch.y, neginf=0.0)), replace(settings, trace=None, fixed=shared)
         )
         reach = np.array(
             [4.0 if name == "p" else np.inf for name in self.family.parameters]
@@ -175,13 +182,14 @@ class Twin(FormulaModel):
         return self.original.distribution(params, options)
 
 
-class _OrderTwin(Model):
+class _OrderTwin(IntervalsInPower):
     """The γ-order models, whose formula has s = order/(order - 1): the order's domain is no interval."""
 
     def __init__(self, original: Model, family: Family) -> None:
         self.original, self.in_s = original, Twin(original, family)
         self.name, self.title, self.kind = original.name, original.title, original.kind
         self.parameters, self.options = original.parameters, original.options
+        self.single_fit_options = self.in_s.single_fit_options
 
     def _in_s(self, settings: Settings) -> Settings:
         def converted(values: Mapping[str, float]) -> dict[str, float]:
@@ -211,6 +219,12 @@ class _OrderTwin(Model):
         return with_order(
             self.in_s.estimate(batch, self._in_s(settings)), self.names(Layout()), settings.fixed
         )
+
+    def estimate_holding(
+        self, batch: Batch, settings: Settings, name: str, values: Floats, near: Mapping[str, Floats]
+    ) -> Estimates:
+        fits = self.in_s.estimate_holding(batch, self._in_s(settings), name, values, without_order(near))
+        return with_order(fits, self.names(Layout()), settings.fixed)
 
     def reported(self, layout: Layout, settings: Settings) -> tuple[str, ...]:
         return self.original.reported(layout, settings)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simbench.arrays import Floats
+from simbench.study.compute import user_bootstrap
 from simbench.study.compute.blocks import Block
 from simbench.study.compute.compiled_loops import Loop
 from simbench.study.compute.estimator import Estimator
@@ -33,7 +34,9 @@ class UserEstimator(Estimator):
     def __init__(self, scenario: Scenario, spec: EstimatorSpec, generator: Generator) -> None:
         super().__init__(scenario, spec, generator)
         function = scenario.functions[spec.model]
-        self._keywords, self._wants_rng = spec.options | self._held(), function.accepts("rng")
+        options = dict(spec.options)
+        self._bootstrap = user_bootstrap.take_request(options, function, scenario.level)
+        self._keywords, self._wants_rng = options | self._held(), function.accepts("rng")
         function.check_call(
             1, self._keywords | ({"rng": None} if self._wants_rng else {}), "f(data, **options)"
         )
@@ -47,7 +50,7 @@ class UserEstimator(Estimator):
 
     def fit(self, block: Block, trace: Floats | None = None) -> list[Outcome]:
         # A timeout has to judge the very call that counts, and a bootstrap is more than a call.
-        plain = self.spec.timeout or "interval" in self.spec.options.keys() - self._keywords.keys()
+        plain = self.spec.timeout or self._bootstrap
         attempt, agrees = partial(self._attempt, block), partial(self._agrees, block)
         if plain or not (quick := self._shortcut.take(self.caller, block.count, attempt, agrees)):
             return super().fit(block, trace)
@@ -127,5 +130,12 @@ class UserEstimator(Estimator):
     def _fit_one(self, data: Any, replicate: int, trace: Floats | None) -> Outcome:
         seed_global_generators(self._key, replicate)
         rng = {"rng": np.random.default_rng([self._key, replicate])} if self._wants_rng else {}
-        keywords = copy.deepcopy(self._keywords) if self._keywords else {}
-        return read_result(self._function(data, **keywords, **rng), replicate, self.scenario.level)
+
+        def fit(data: Any) -> Outcome:
+            keywords = copy.deepcopy(self._keywords) if self._keywords else {}
+            return read_result(self._function(data, **keywords, **rng), replicate, self.scenario.level)
+
+        if self._bootstrap is None:
+            return fit(data)
+        outcome = fit(copy.deepcopy(data))  # the function may change its data
+        return user_bootstrap.with_limits(outcome, data, fit, self._bootstrap, self.draws(replicate))
