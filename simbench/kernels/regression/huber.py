@@ -30,7 +30,7 @@ from simbench.kernels.regression.problem import (
 )
 from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, NOT_CONVERGED
-from simbench.kernels.vecmath import copy, dot, exp, total
+from simbench.kernels.vecmath import copy, dot, exp, polynomial, total
 
 _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being exactly flat
 
@@ -48,7 +48,8 @@ def _set_derivatives(rows: Floats, k: float, a: float, count: int) -> float:
         rho[i] = 0.5 * r * r if inside else k * (abs(r) - 0.5 * k)
         d_mu[i], d_eta[i] = -w * psi, a - r * psi
         h_mu[i], h_mu_eta[i], h_eta[i] = w * w * (1.0 if inside else _TAIL_CURVATURE), w * mixed, r * mixed
-    return a * total(rows[ETA][:count]) + total(rho[:count])
+    # Spelt so that the product is rounded before the sum, as it was for stored studies.
+    return polynomial(total(rho[:count]), (a * total(rows[ETA][:count]), 1.0))
 
 
 @kernel
