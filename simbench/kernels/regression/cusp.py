@@ -8,7 +8,6 @@ from simbench.kernels.jit import kernel
 from simbench.kernels.newton import VALUE, Search
 from simbench.kernels.regression import simplex
 from simbench.kernels.regression.location import best_observation
-from simbench.kernels.regression.pieces import LONG
 from simbench.kernels.regression.problem import (
     D_MU,
     H_MU,
@@ -23,7 +22,7 @@ from simbench.kernels.regression.problem import (
 from simbench.kernels.regression.scale import fit_scale
 from simbench.kernels.regression.simplex import LEAST_PIVOT, Vertex
 from simbench.kernels.status import BOUNDARY, FAILED, NOT_CONVERGED
-from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, exp, fill, log, total
+from simbench.kernels.vecmath import add_multiple, dot, dot3, exp, log, total
 
 _ROUGH = 1.0  # tolerance for the scale while β is still far off
 _LEAST_GAIN = 1e-9
@@ -62,27 +61,20 @@ def em_steps(problem: Problem, search: Search, link: int, steps: int) -> None:
 def _loss_on_edge(problem: Problem, search: Search, along: Floats, row: int, s: float) -> float:
     """The change in the objective if `row` became the anchor, with the refit of g to second order."""
     rows, p = problem.rows, problem.x.shape[0]
-    distance, slope, step = rows[RESIDUAL, row] / along[row], search.gradient, search.step
-    fill(slope, 0.0)
-    loss = 0.0
-    for start in range(0, along.size, LONG):
-        piece = slice(start, start + LONG)
-        residual, inv_sigma, power = rows[RESIDUAL][piece], rows[INV_SIGMA][piece], rows[POWER][piece]
-        moved, change = along[piece], rows[D_MU][: power.size]
-        if s == 1.0:
-            for i in range(change.size):
-                change[i] = abs(residual[i] - distance * moved[i]) * inv_sigma[i] - power[i]
-        else:
-            for i in range(change.size):
-                change[i] = exp(s * log(abs(residual[i] - distance * moved[i]) * inv_sigma[i])) - power[i]
-        if start <= row < start + LONG:
-            change[row - start] = -power[row - start]
-        for j in range(p, step.size - 1):
-            slope[j] += s * dot(problem.z[j - p][piece], change)
-        loss += total(change)
-    copy(slope, step)
+    residual, inv_sigma, power, change = rows[RESIDUAL], rows[INV_SIGMA], rows[POWER], rows[D_MU]
+    distance = residual[row] / along[row]
+    if s == 1.0:
+        for i in range(change.size):
+            change[i] = abs(residual[i] - distance * along[i]) * inv_sigma[i] - power[i]
+    else:
+        for i in range(change.size):
+            change[i] = exp(s * log(abs(residual[i] - distance * along[i]) * inv_sigma[i])) - power[i]
+    change[row] = -power[row]
+    slope, step = search.gradient, search.step
+    for j in range(step.size):
+        slope[j] = step[j] = s * dot(problem.z[j - p], change) if p <= j < step.size - 1 else 0.0
     linalg.solve(search.factor, step.size, step)
-    return loss - 0.5 * dot(slope, step)
+    return total(change) - 0.5 * dot(slope, step)
 
 
 @kernel
