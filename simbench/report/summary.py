@@ -118,7 +118,9 @@ def summary_rows(store: Store) -> list[Row]:
     for name in store.estimators:
         stem, swept = store.sweeps.get(name, (name, {}))
         sweeps[name] = stem, {c: in_column(swept.get(option), kind) for option, (c, kind) in columns.items()}
-    return [row for cell in store.cells for row in _cell_rows(store, cell, sweeps)]
+    rows = [row for cell in store.cells for row in _cell_rows(store, cell, sweeps)]
+    store.release()
+    return rows
 
 
 def as_arrow(
@@ -138,7 +140,9 @@ def as_arrow(
 
 
 def _cell_rows(store: Store, cell: str, sweeps: dict[str, tuple[str, dict[str, Any]]]) -> list[Row]:
-    keys = {key: store.cells[cell][key] for key in store.scenario.key_types}
+    keys = store.cells[cell]
+    if list(keys) != list(store.scenario.key_types):  # a cell that has left the scenario
+        keys = {key: keys[key] for key in store.scenario.key_types}
     own = {estimator: store.parameters(cell, estimator) for estimator in store.estimators}
     rows = {}
     for parameter in dict.fromkeys(name for names in own.values() for name in names):

@@ -20,7 +20,7 @@ BOUNDARY_NOTE = (
 FAILED_NOTE = (
     "Failed fits are left out of the measures, which flatters an estimator that fails on hard samples."
 )
-_MOST_ROWS = 15_000  # of the summary in one file, which limits the memory of a report
+_MOST_ROWS = 6000  # of the summary in one file, which limits the memory of a report
 _ROBUST = ("median_bias", "mad")
 
 

@@ -67,7 +67,9 @@ def _help(draws: Draws, sender: Connection, inherited: list[Connection]) -> None
 def _render(draw: Callable[[], Figure]) -> Rendered:
     with _collecting_later():
         figure = draw()
-        return rendered(figure), figure.get_figwidth()
+        result = rendered(figure), figure.get_figwidth()
+        del figure  # so that it is collected while young: a large study seldom gets a full collection
+    return result
 
 
 @contextmanager
@@ -79,4 +81,5 @@ def _collecting_later() -> Iterator[None]:
         yield
     finally:
         if enabled:
+            gc.collect(0)
             gc.enable()

@@ -38,7 +38,7 @@ class StopRule:
     min_replicates: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Cell:
     """One set of data parameters. Nested keys are flat here: "contamination.rate"."""
 

@@ -35,7 +35,7 @@ _READER_SECONDS = 20  # how long to wait for a reader to close a file
 _CHECKSUM_TAG, _BLANK_CHECKSUM = b"simbench-crc32:", b"00000000"
 
 
-@dataclass
+@dataclass(slots=True)
 class Segment:
     """Replicates `start` to `stop` of one estimator in one cell. Its rows go parameter by parameter."""
 
@@ -244,7 +244,8 @@ def upgrade(path: Path, footer: Footer) -> None:
 def _encode(table: pa.Table, footer: Footer) -> bytearray:
     segments, rows = [], 0
     for segment in footer.segments:
-        given = {key: value for key, value in vars(segment).items() if value or key not in _IF_GIVEN}
+        own = ((key, getattr(segment, key)) for key in Segment.__slots__)
+        given = {key: value for key, value in own if value or key not in _IF_GIVEN}
         segments.append(given | {"offset": rows})
         rows += segment.rows
     warnings = [segment.pop("warnings") for segment in segments]

@@ -25,7 +25,7 @@ from simbench.study.store.ranges import Range, merge, subtract
 
 REPLICATES = "replicates"
 ABSENT = -1  # in place of a status code: the replicate is not stored
-_CACHED_BYTES = 64e6
+_CACHED_BYTES = 48e6
 
 Footers = dict[tuple[Path, int], Footer]  # by path and size
 Pairs = frozenset[tuple[str, str]]  # of a cell's id and an estimator's name
@@ -105,7 +105,6 @@ class Store:
         self.damaged: dict[Path, str] = {}
         self.overlapping: set[Path] = set()
         self._pieces: dict[tuple[str, str], list[Piece]] = defaultdict(list)
-        self._ranges: dict[tuple[str, str], list[Range]] = defaultdict(list)
         self._groups: OrderedDict[tuple[Path, int, bool], dict[str, np.ndarray]] = OrderedDict()
         self._cached_bytes = 0
         self._footers: Footers = {}
@@ -141,18 +140,23 @@ class Store:
                     footers[path] = self._footers[version] = footer
                 else:
                     require_readable(footer, path)
-        own = _Recipes(self.scenario)
+        own, ranges = _Recipes(self.scenario), defaultdict[tuple[str, str], list[Range]](list)
+        ids = {
+            id: id for id in self.cells
+        }  # one copy of a cell's id and keys serves all: there can be 100,000
         # The longest first, so that an older copy of a part that has grown is the one that overlaps.
         for path, footer in sorted(footers.items(), key=lambda item: -sum(s.rows for s in item[1].segments)):
             segments = [each for each in footer.segments if (each.cell, each.estimator) not in self.outdated]
             own.require(path, replace(footer, segments=segments))
             for segment in segments:
                 self.cells.setdefault(segment.cell, footer.cells[segment.cell])
-                self._add(path, segment)
+                segment.cell = ids.get(segment.cell, segment.cell)
+                self._add(path, segment, ranges[segment.cell, segment.estimator])
+            footer.cells = {ids.get(id, id): self.cells.get(id, keys) for id, keys in footer.cells.items()}
 
-    def _add(self, path: Path, segment: Segment) -> None:
+    def _add(self, path: Path, segment: Segment, ranges: list[Range]) -> None:
         key, whole = (segment.cell, segment.estimator), [(segment.start, segment.stop)]
-        new = subtract(whole, self._ranges[key])
+        new = subtract(whole, ranges)
         if new != whole:
             self.overlapping.add(path)
         if segment.estimator not in self.estimators:
@@ -160,17 +164,19 @@ class Store:
             if segment.stem:
                 self.sweeps[segment.estimator] = segment.stem, segment.swept
         self._pieces[key] += [Piece(path, segment, *span) for span in new]
-        self._ranges[key] = merge(self._ranges[key] + new)
+        ranges[:] = merge(ranges + new)
 
     def ranges(self, cell: str, estimator: str) -> list[Range]:
-        return self._ranges.get((cell, estimator), [])
+        return merge([(piece.start, piece.stop) for piece in self._pieces.get((cell, estimator), ())])
 
     def pieces(self, cell: str, estimator: str) -> list[Piece]:
         return sorted(self._pieces.get((cell, estimator), []), key=lambda piece: piece.start)
 
     def stored(self) -> list[tuple[str, str]]:
         """The pairs of cell and estimator that have rows, in order."""
-        return [(cell, name) for cell in self.cells for name in self.estimators if self.ranges(cell, name)]
+        return [
+            (cell, name) for cell in self.cells for name in self.estimators if self._pieces.get((cell, name))
+        ]
 
     def parameters(self, cell: str, estimator: str) -> list[str]:
         return list(
@@ -254,6 +260,12 @@ class Store:
                 self._cached_bytes -= sum(a.nbytes for a in self._groups.popitem(last=False)[1].values())
         self._groups.move_to_end(key)
         return self._groups[key]
+
+    def release(self) -> None:
+        """Free the columns that were kept in case they are read again."""
+        self._groups.clear()
+        self._cached_bytes = 0
+        pa.default_memory_pool().release_unused()
 
     def rows(self, pieces: list[Piece]) -> pa.Table:
         """The pieces' rows, in their order, and within each by replicate and then by parameter."""
