@@ -1,7 +1,7 @@
 """Measures simbench beside its peers, in one run. Use an otherwise idle machine.
 
 python scripts/benchmark.py [SECTION ...]
-sections: ratios own_code formulas intervals risk stages assembly workers waiting scale papers reading
+sections: ratios own_code formulas intervals risk stages assembly workers waiting scale cells papers reading
 """
 
 import os
@@ -21,6 +21,7 @@ SECTIONS = {
     "workers": "commands",
     "waiting": "commands",
     "scale": "commands",
+    "cells": "commands",
     "papers": "commands",
     "reading": "reading",
 }

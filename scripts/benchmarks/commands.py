@@ -16,7 +16,18 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.common import header, in_turns, lifetimes, plan_of, regression, returns, row, seconds, shown
+from benchmarks.common import (
+    header,
+    in_turns,
+    lifetimes,
+    plan_of,
+    regression,
+    returns,
+    row,
+    seconds,
+    shown,
+    study,
+)
 from simbench.text import byte_size
 
 
@@ -71,7 +82,7 @@ def _run(scenario: dict[str, Any], *flags: object, **environment: str) -> float:
 
 def workers() -> None:
     """Two separate one-worker runs of half the study, side by side, show what the machine's cores allow."""
-    replicates = 4_000_000
+    replicates = 2_000_000
     long_study = regression(3, known=["s"]) | {"replicates": replicates}
 
     def side_by_side() -> float:
@@ -83,7 +94,7 @@ def workers() -> None:
     _run(long_study, "--replicates", 10)
     timers = [partial(_run, long_study, "--jobs", jobs) for jobs in (1, 2)]
     one, two, apart = in_turns(*timers, side_by_side, rounds=3)
-    header("4 million GN regression replicates", "Time", "Ratio in each round", "Median")
+    header("2 million GN regression replicates", "Time", "Ratio in each round", "Median")
     for name, timings in (
         ("One worker", one),
         ("Two workers", two),
@@ -107,6 +118,10 @@ def waiting() -> None:
             first, *later = (_run(scenario, "--replicates", 10, SIMBENCH_CACHE_DIR=empty) for _ in range(4))
         row(f"First run of a {name} study, compiling", shown(first))
         row("The same tiny `run --no-report`, compiled", shown(min(later)))
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as out:
+        first = _command("run", "gn-known-shape", "--out", out, SIMBENCH_CACHE_DIR=empty)[0]
+        row("First `run gn-known-shape`, compiling, with its report", shown(first))
+        row("That report alone", shown(min(_command("report", out)[0] for _ in range(3))))
 
     print()
     sizes = (10**4, 10**5, 10**6)
@@ -149,6 +164,16 @@ def scale() -> None:
             len(parts),
             byte_size(sum(parts)),
         )
+
+
+def cells() -> None:
+    sweep = {"n": list(range(10, 110)), "sigma": [1 + k / 100 for k in range(1000)]}
+    scenario = study({"model": "normal", "mu": 0}) | {"replicates": 10, "sweep": sweep}
+    with tempfile.TemporaryDirectory() as name:
+        _command("run", _write(Path(name), scenario), "--out", name, "--no-report")
+        taken, memory = _command("report", name)
+    header("Study", "Report", "Peak memory of a process")
+    row("100,000 × 10", shown(taken), f"{memory / 2**20:.0f} MiB")
 
 
 def papers() -> None:
