@@ -26,9 +26,7 @@ def _with(scenario: dict[str, Any], interval: str) -> dict[str, Any]:
 def intervals() -> None:
     """The whole cost of a replicate with an interval is shared among its refits and its own fit."""
     logging.getLogger("simbench").setLevel(logging.ERROR)
-    header(
-        "Model, n = 200", "Stored replicate", "Bootstrap-t refit", "Ratio", "Target", "Replicate with profile"
-    )
+    header("Model, n = 200", "Stored replicate", "Bootstrap-t refit", "Ratio", "Replicate with profile")
     for name, scenario in _CASES.items():
         stored, whole = in_turns(
             partial(replicate_seconds, scenario),
@@ -38,12 +36,10 @@ def intervals() -> None:
         refit = whole / (_REFITS + 1)
         low, ratio, high = np.quantile(refit / stored, [0, 0.5, 1])
         profile = "" if "Huber" in name else shown(replicate_seconds(_with(scenario, "profile"), 500, 10))
-        goal = f"at most 1 {'met' if ratio <= 1 else 'MISSED'}"
         row(
             name,
             shown(np.median(stored)),
             shown(np.median(refit)),
             f"{ratio:.2f} ({low:.2f}–{high:.2f})",
-            goal,
             profile,
         )

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 import simbench
-from benchmarks.common import header, in_turns, replicate_seconds, row, seconds, shown
+from benchmarks.common import COMPARISON, compare, header, in_turns, replicate_seconds, seconds
 
 _N, _BARE_REPLICATES = 60, 20_000
 
@@ -54,15 +54,6 @@ def own_code() -> None:
         partial(replicate_seconds, plain, 30_000),
         partial(replicate_seconds, jitted, 150_000),
     )
-    header("Work", "simbench", "Bare Python loop", "Ratio", "Target", "Agreement")
-    for work, timings, target, agreement in zip(
-        ("A Python generator, mean and median, n = 60", "The same under `@njit`"),
-        ours,
-        (0.5, 5),
-        ("", f"estimates within {gap:.0e}"),
-        strict=True,
-    ):
-        low, ratio, high = np.quantile(bare / timings, [0, 0.5, 1])
-        verdict = f"{target}× {'met' if ratio >= target else 'MISSED'}"
-        times = shown(np.median(timings)), shown(np.median(bare))
-        row(work, *times, f"{ratio:.2f}× ({low:.2f}–{high:.2f})", verdict, agreement)
+    header(*COMPARISON)
+    compare("A Python generator, mean and median, n = 60", "A bare Python loop", ours[0], bare, "")
+    compare("The same under `@njit`", "That Python loop", ours[1], bare, f"estimates within {gap:.0e}")
