@@ -3,6 +3,7 @@
 import copy
 import pickle
 import random
+from dataclasses import replace
 import warnings
 
 import numba
@@ -64,7 +65,7 @@ def compared(monkeypatch):
             plan._block = COUNT
             computed = plan.compute(list(plan.estimators), FIRST, FIRST + COUNT)
             results = [r for each in computed for r in as_results(loaded, plan.cell, each, {})]
-            segments = [vars(r.segment) | {"seconds": 0} for r in results]
+            segments = [replace(r.segment, seconds=0) for r in results]
             found.append((repr(segments), _table(results, {}).to_pylist()))
         assert found[0] == found[1]
         return counts
