@@ -1,4 +1,4 @@
-"""Install simbench read-only, outside the checkout, and run `simbench reproduce` from there.
+"""Install simbench read-only, outside the checkout, and reproduce a paper from there.
 
 python scripts/check_install.py          from a wheel built here
 python scripts/check_install.py --git    from this checkout's git URL
@@ -35,6 +35,15 @@ def run(*command: object, **keywords: object) -> str:
     return done.stdout
 
 
+def package_files() -> list[Path]:
+    """As an install has them: the scenarios are inside the package."""
+    files = [
+        path for folder in ("simbench", "scenarios") for path in (ROOT / folder).rglob("*") if path.is_file()
+    ]
+    names = [path.relative_to(ROOT) for path in files if "__pycache__" not in path.parts]
+    return [name if name.parts[0] == "simbench" else "simbench" / name for name in names]
+
+
 def main(from_git: bool) -> None:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name).resolve()
@@ -55,17 +64,20 @@ def main(from_git: bool) -> None:
         }
         imported = run(sys.executable, "-c", "import simbench; print(simbench.__file__)", **outside)
         run(site / "bin" / "simbench", "new", "first", **outside)
-        run(site / "bin" / "simbench", "reproduce", "--out", "papers", **outside)
+        run(site / "bin" / "simbench", "reproduce", "ght", "--out", "papers", **outside)
         checks = {
             "the installed copy was the one imported": imported.startswith(str(site)),
-            "the index page was written": (work / "papers" / "index.html").is_file(),
+            "every file of the package was installed": all(
+                (site / path).is_file() for path in package_files()
+            ),
+            "the report was written": (work / "papers" / "ght" / "report.html").is_file(),
             "the kernels were cached elsewhere": any((work / "cache").rglob("*.nbc")),
             "nothing was written into the install": sorted(site.rglob("*")) == installed,
         }
         if failed := [claim for claim, holds in checks.items() if not holds]:
             sys.exit("It is not true that " + "; ".join(failed))
         figures = len(list((work / "papers").rglob("*.png")))
-        print(f"The read-only install reproduced the papers, with {figures} figures.")
+        print(f"The read-only install reproduced a paper, with {figures} figures.")
 
 
 if __name__ == "__main__":

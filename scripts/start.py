@@ -40,7 +40,19 @@ def main(arguments: list[str]) -> int:
     install(testing)
     if testing:
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", "-q", "-n", "auto", "--maxprocesses", "4", *arguments[1:]]
+        command = [
+            str(PYTHON),
+            "-m",
+            "pytest",
+            "-q",
+            "-n",
+            "auto",
+            "--maxprocesses",
+            "4",
+            "--dist",
+            "worksteal",
+        ]
+        command += arguments[1:]
     else:
         command = [str(PYTHON), "-m", "simbench", *arguments]
     if os.name == "nt":

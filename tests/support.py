@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import psutil
+import pytest
 
 import simbench
 from simbench.models.base import Settings
@@ -67,3 +68,8 @@ def estimate(name, batch, fixed=None, **options):
 
 def column(table, name):
     return np.array(table[name].to_pylist(), float)
+
+
+def further(*case):
+    """A parametrised case that runs only with `-m further`."""
+    return pytest.param(*case, marks=pytest.mark.further)

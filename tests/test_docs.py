@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import command
+from tests.support import command, further
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -19,7 +19,11 @@ def blocks(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [further(page) if page.parent.name == "models" else page for page in PAGES if blocks(page)],
+    ids=lambda page: page.name,
+)
 def test_examples_run(page, tmp_path):
     for language, text in blocks(page):
         if named := re.match(r"# (\S+\.(?:toml|py))\n", text):

@@ -13,7 +13,7 @@ from simbench.kernels.status import BOUNDARY, OK
 from simbench.models.base import Batch, Settings
 from simbench.models.registry import get_model
 from tests.families.literature import FAMILIES, POINTS
-from tests.support import estimate
+from tests.support import estimate, further
 
 
 def printed_cdf(family, x, point):
@@ -27,7 +27,20 @@ def printed_cdf(family, x, point):
     ]
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+USUAL = (
+    *(
+        "exponentiated-weibull",
+        "transmuted",
+        "beta-exponential",
+        "weibull-by-rate",
+        "nakagami",
+        "sinh-arcsinh",
+    ),
+    *("asymmetric-laplace", "generalized-normal", "shifted-weibull", "zero-inflated-poisson"),
+)
+
+
+@pytest.mark.parametrize("name", [name if name in USUAL else further(name) for name in FAMILIES])
 def test_a_printed_formula_is_drawn_from_and_fitted(name):
     family, point = FAMILIES[name], POINTS[name]
     y = family(*point).rvs((40, 1000), random_state=1).astype(float)

@@ -14,6 +14,7 @@ import simbench
 from simbench.cli.main import app
 from simbench.fitting import empirical
 from simbench.fitting.plots import plot_fits
+from tests.support import further
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 FITS = json.loads((REFERENCE / "family-fits.json").read_text())
@@ -145,7 +146,7 @@ def test_all_kinds_of_censoring_at_once(model, law):
     assert -optimize.minimize(lambda p: -loglik(p), point, method="Nelder-Mead").fun < fit.loglik + 1e-7
 
 
-@pytest.mark.parametrize("model", ["ghn", "half-t", "ght"])
+@pytest.mark.parametrize("model", ["ght", further("ghn"), further("half-t")])
 def test_the_half_t_models_take_censoring_and_regression(model):
     y = simbench.data.read_table("bladder_cancer").series(None).values
     assert simbench.fit(model, y, event=np.ones(len(y))).params == pytest.approx(

@@ -10,6 +10,7 @@ from simbench.inference.bootstrap import Draws
 from simbench.kernels.status import OK
 from simbench.models.base import Batch
 from simbench.models.registry import get_model
+from tests.support import further
 
 METHODS = procedure.METHODS[1:]
 
@@ -68,7 +69,17 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize(("name", "method"), list(zip(LAWS, (*METHODS, "spacing"), strict=True)))
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("normal", "spacing"),
+        ("gamma-normal", "cramer-von-mises"),
+        ("ght", "least-squares"),
+        further("gamma-lognormal", "anderson-darling"),
+        further("nig", "weighted-least-squares"),
+        further("nwig3", "spacing"),
+    ],
+)
 def test_the_papers_models_take_the_methods(name, method):
     model = get_model(name)
     options = model.check_options({})

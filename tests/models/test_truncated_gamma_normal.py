@@ -4,6 +4,7 @@ from scipy import optimize, stats
 
 import simbench
 from simbench.distributions import GammaNormal
+from tests.support import further
 
 MODEL, ENDS = "truncated-gamma-normal", {"left": -1, "right": 4}  # one pair, since each is compiled
 
@@ -18,7 +19,7 @@ def loglik(y, mu, sigma, s):
 
 
 @pytest.mark.parametrize(
-    ("order", "mu", "known"), [(2, -1.5, True), (2, 4.5, True), (3, 1, True), (3, 1, False)]
+    ("order", "mu", "known"), [(2, -1.5, True), (2, 4.5, True), (3, 1, True), further(3, 1, False)]
 )
 def test_the_fit_is_scipys_optimum(order, mu, known):
     y, s = sample(order, mu), order / (order - 1)

@@ -3,8 +3,8 @@
 import copy
 import pickle
 import random
-from dataclasses import replace
 import warnings
+from dataclasses import replace
 
 import numba
 import numpy as np
