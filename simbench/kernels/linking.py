@@ -7,12 +7,15 @@ and emitted. That needs two hooks that Numba keeps private; where they are missi
 
 import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
+from llvmlite import binding
 from numba.core import codegen, compiler
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
+
+from simbench.kernels.compiling.references import passed_as, passed_value
 
 _HOOKS = ("_optimize_final_module", "_finalize_final_module")
 AVAILABLE = all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS)
@@ -28,10 +31,35 @@ _NEEDLESS_PASSES = (
 
 class Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        if AVAILABLE and self.state.library is None:
+            self.state.library = _EntryLibrary(self.state.targetctx.codegen(), "entry")
+            self.state.library.enable_object_caching()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [each for each in passes.passes if each[0].name() not in _NEEDLESS_PASSES]
         passes.finalize()
         return [passes]
+
+
+class _Flags(compiler.Flags):
+    """Numba compares these field by field for every overload that it tries: a fifth of all compiling."""
+
+    @cached_property
+    def _text(self) -> str:
+        return self.summary()
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._text == other._text
+
+
+class _EntryLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
@@ -49,7 +77,7 @@ def callee_type(function: Callable, options: dict[str, Any]) -> Any:
 
     @cache
     def build(argument_types: tuple) -> Any:
-        flags: Any = compiler.Flags()
+        flags: Any = _Flags()
         cpu_target.options.parse_as_flags(flags, options)
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)
@@ -58,13 +86,15 @@ def callee_type(function: Callable, options: dict[str, Any]) -> Any:
         )
 
     def call(typing_context: Any, *arguments: Any, **keywords: Any) -> Any:
-        built = build(own.bind(*arguments, **keywords).args)
+        kinds = own.bind(*arguments, **keywords).args
+        built = build(tuple(map(passed_as, kinds)))
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([built.library])
-            return context.call_internal(builder, built.fndesc, signature, values)
+            passed = [passed_value(builder, *each) for each in zip(kinds, values, strict=True)]
+            return context.call_internal(builder, built.fndesc, built.signature, passed)
 
-        return built.signature, generate
+        return built.signature.return_type(*kinds), generate
 
     first = inspect.Parameter("typing_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     call.__signature__ = own.replace(parameters=[first, *own.parameters.values()])  # type: ignore[attr-defined]

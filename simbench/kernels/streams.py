@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from simbench.arrays import Floats, Words
+from simbench.kernels.hints import interleave
 from simbench.kernels.jit import kernel
-from simbench.kernels.vecmath import exp, from_bits, log, polynomial
+from simbench.kernels.vecmath import exp, from_bits, log, log_of_ordinary, polynomial
 
 KEY, REPLICATE, POSITION = range(3)
 BLOCK = 256  # samplers work through long arrays in pieces of this size, which stay in the L1 cache
@@ -64,6 +65,7 @@ def fill_uniform(stream: Words, out: Floats) -> None:
     for i in range(pairs):
         first, second = philox(key, replicate, position + np.uint64(i))
         front[i], back[i] = _to_unit(first), _to_unit(second)
+        interleave()
     if out.size % 2:
         back[pairs] = _to_unit(philox(key, replicate, position + np.uint64(pairs))[0])
     stream[POSITION] = position + np.uint64(out.size - pairs)
@@ -78,7 +80,7 @@ def _next_pair(stream: Words) -> tuple[float, float]:
 
 @kernel(inline=True)
 def _box_muller(u: float, v: float) -> tuple[float, float]:
-    radius = math.sqrt(-2.0 * log(u))
+    radius = math.sqrt(-2.0 * log_of_ordinary(u))
     half_angle = math.pi * (v - 0.5)  # short series are exact on this range
     sine = half_angle * polynomial(half_angle * half_angle, _SINE_SERIES)
     cosine = polynomial(half_angle * half_angle, _COSINE_SERIES)
@@ -93,6 +95,7 @@ def fill_normal(stream: Words, out: Floats) -> None:
     front, back = out[:pairs], out[pairs:]
     for i in range(pairs):
         front[i], back[i] = _box_muller(front[i], back[i])
+        interleave()
     if out.size % 2:
         u, v = _next_pair(stream)
         back[pairs] = _box_muller(u, v)[0]
@@ -114,8 +117,10 @@ def fill_gamma(stream: Words, shape: float, out: Floats, work: Floats) -> None:
         for i in range(count):
             z = proposal[i]
             v = (1.0 + c * z) ** 3
-            rejected = (v <= 0.0) | (log(uniform[i]) > 0.5 * z * z + d * (1.0 - v + log(v)))
+            bound = 0.5 * z * z + d * (1.0 - v + log_of_ordinary(v))
+            rejected = (v <= 0.0) | (log_of_ordinary(uniform[i]) > bound)
             proposal[i] = -1.0 if rejected else d * v
+            interleave()
         for i in range(count):
             out[filled] = proposal[i]
             filled += proposal[i] != -1.0
@@ -151,7 +156,8 @@ def fill_generalized_normal(stream: Words, s: float, log_sigma: float, out: Floa
         uniform = work[0, : piece.size]
         fill_uniform(stream, uniform)
         for i in range(piece.size):
-            piece[i] = (2.0 * uniform[i] - 1.0) * exp(log_sigma + power * log(piece[i]))
+            piece[i] = (2.0 * uniform[i] - 1.0) * exp(log_sigma + power * log_of_ordinary(piece[i]))
+            interleave()
 
 
 @kernel

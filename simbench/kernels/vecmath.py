@@ -23,6 +23,7 @@ _LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ONE_BITS = 1023 << 52
 _SMALLEST_NORMAL = 2.0**-1022
 _PIECE = 2048
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
@@ -75,23 +76,35 @@ def exp(x: float) -> float:
     r = (x - power * _LN2_HIGH) - power * _LN2_LOW
     reduced = 1.0 + (r + r * r * polynomial(r, _EXP_SERIES))
     # Two factors, because 2^power alone may be out of range when the result is not.
-    whole = to_bits(shifted) - _ROUNDER_BITS
-    half = whole >> 1
-    return reduced * from_bits((half + 1023) << 52) * from_bits((whole - half + 1023) << 52)
+    biased = np.uint64(to_bits(shifted) + 2 * 1023)  # unsigned: AVX2 has no signed shift of 64 bits
+    half = np.int64(biased >> np.uint64(1))
+    return reduced * from_bits(half << 52) * from_bits((np.int64(biased) - half) << 52)
+
+
+@kernel(inline=True)
+def _shifted_log(x: float, rounder: float) -> float:
+    """log x, less log 2 for each unit by which `rounder` exceeds _ROUNDER."""
+    bits = to_bits(x)
+    biased = np.int64(np.uint64(bits + (_ONE_BITS - _SQRT_HALF_BITS)) >> np.uint64(52))
+    f = from_bits(bits + _ONE_BITS - (biased << 52)) - 1.0
+    power = from_bits(biased | _ROUNDER_BITS) - (rounder + 1023.0)
+    # log(1 + f) = 2·atanh(t) = f - t·(f - tail), with t = f/(2 + f)
+    t = f / (2.0 + f)
+    tail = t * t * polynomial(t * t, _ATANH_SERIES)
+    return power * _LN2_HIGH + (f + (power * _LN2_LOW - t * (f - tail)))
+
+
+@kernel(inline=True)
+def log_of_ordinary(x: float) -> float:
+    """`log` in two thirds of the time, for x that is positive, finite and not subnormal."""
+    return _shifted_log(x, _ROUNDER)
 
 
 @kernel(inline=True)
 def log(x: float) -> float:
     """The natural logarithm within 2 ulp, for all doubles."""
     subnormal = x < _SMALLEST_NORMAL
-    bits = to_bits(x * 2.0**54 if subnormal else x)
-    whole = (bits - _SQRT_HALF_BITS) >> 52
-    f = from_bits(bits - (whole << 52)) - 1.0
-    power = from_bits(whole + _ROUNDER_BITS) - (_ROUNDER + 54.0 if subnormal else _ROUNDER)
-    # log(1 + f) = 2·atanh(t) = f - t·(f - tail), with t = f/(2 + f)
-    t = f / (2.0 + f)
-    tail = t * t * polynomial(t * t, _ATANH_SERIES)
-    result = power * _LN2_HIGH + (f + (power * _LN2_LOW - t * (f - tail)))
+    result = _shifted_log(x * 2.0**54 if subnormal else x, _ROUNDER + 54.0 if subnormal else _ROUNDER)
     result = result if x < np.inf else x
     special = -np.inf if x == 0.0 else np.nan
     return result if x > 0.0 else special
@@ -130,6 +143,15 @@ def total(a: Floats) -> float:
 @kernel(sums=True)
 def dot(a: Floats, b: Floats) -> float:
     compile_once()
+    result = 0.0
+    for i in range(a.size):
+        result += a[i] * b[i]
+    return result
+
+
+@kernel(inline=True)
+def short_dot(a: Floats, b: Floats) -> float:
+    """Over a few parameters, for which a call and a vector loop cost more than the arithmetic."""
     result = 0.0
     for i in range(a.size):
         result += a[i] * b[i]

@@ -2,7 +2,7 @@
 
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
-from simbench.kernels.hints import compile_once, short_loops
+from simbench.kernels.hints import compile_once, interleave, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import ITERATIONS, Search
 from simbench.kernels.regression.pieces import PIECE, add_compensated, in_pieces
@@ -30,7 +30,7 @@ from simbench.kernels.regression.problem import (
 )
 from simbench.kernels.results import Results, batch_kernel
 from simbench.kernels.status import FAILED, NOT_CONVERGED
-from simbench.kernels.vecmath import copy, dot, exp, polynomial, total
+from simbench.kernels.vecmath import copy, exp, polynomial, short_dot, total
 
 _TAIL_CURVATURE = 1e-8  # keeps a direction that only outliers inform from being exactly flat
 
@@ -61,6 +61,7 @@ def _set_rows(problem: Problem, point: Floats, k: float, a: float, start: int, c
     for i in range(count):
         inv_sigma[i] = w = exp(-eta[i])
         r[i] = residual[i] * w
+        interleave()
     return _set_derivatives(rows, k, a, count)
 
 
@@ -93,9 +94,9 @@ def _enclose(meat: Floats, bread: Floats, work: Floats, out: Floats) -> None:
             meat[k, j] = meat[j, k]
     for j in range(work.size):
         for k in range(work.size):
-            work[k] = dot(meat[k], bread[j])
-        for k in range(work.size):
-            out[j, k] = dot(bread[k], work)
+            work[k] = short_dot(meat[k], bread[j])
+        for k in range(j + 1):
+            out[j, k] = out[k, j] = short_dot(bread[k], work)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Draws the response of a GN regression."""
 
 from simbench.arrays import Floats, Words
+from simbench.kernels.hints import interleave
 from simbench.kernels.jit import kernel
 from simbench.kernels.streams import fill_generalized_normal, fill_normal
 from simbench.kernels.vecmath import add_multiple, exp, fill
@@ -34,5 +35,6 @@ def draw_batch(
             add_multiple(g[j], Z[r, j], log_sigma)
         for i in range(out.size):
             out[i] *= exp(log_sigma[i])
+            interleave()
         for j in range(beta.size):
             add_multiple(beta[j], X[r, j], out)

@@ -4,7 +4,7 @@ import math
 
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
-from simbench.kernels.hints import compile_once, short_loops
+from simbench.kernels.hints import compile_once, interleave, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
 from simbench.kernels.regression.pieces import PIECE, add_compensated, in_pieces
@@ -48,31 +48,50 @@ _NEARLY_KINKED = math.log(1.2)
 
 
 @kernel
-def _set_powers(rows: Floats, s: float, epsilon: float, logs: bool, start: int, count: int) -> float:
-    """From a piece's predictors: 1/σ in its place in the whole row, r, ρ^s, and log ρ if `logs` asks for it.
-
-    Returns Σ η + ρ^s.
-    """
+def _set_inverse_scales(rows: Floats, start: int, count: int) -> None:
+    """From a piece's η, 1/σ in its place in the whole row."""
     compile_once()
-    eta, residual, r = rows[ETA][:count], rows[RESIDUAL], rows[STANDARDISED]
-    inv_sigma, log_size, power = rows[INV_SIGMA][start:], rows[LOG_SIZE], rows[POWER][:count]
-    # Short loops overlap better in the processor than one long chain.
+    eta, inv_sigma = rows[ETA], rows[INV_SIGMA][start:]
     for i in range(count):
         inv_sigma[i] = exp(-eta[i])
-    whole = int(s + 0.5) if s < 7.5 else 0
-    if not logs and whole >= 2 and abs(s - whole) < 2e-15:  # s has been through log and exp
-        for i in range(count):
-            r[i] = scaled = residual[i] * inv_sigma[i]
-            square = scaled * scaled + epsilon * epsilon
-            even = square * (square if whole >= 4 else 1.0) * (square if whole >= 6 else 1.0)
-            power[i] = even * (math.sqrt(square) if whole & 1 else 1.0)
-    else:
-        for i in range(count):
-            r[i] = scaled = residual[i] * inv_sigma[i]
-            log_size[i] = 0.5 * log(scaled * scaled + epsilon * epsilon)
-        for i in range(count):
-            power[i] = exp(s * log_size[i])
-    return total(eta) + total(power)
+        interleave()
+
+
+@kernel
+def _set_powers(rows: Floats, s: float, epsilon: float, start: int, count: int) -> float:
+    """From a piece's predictors: 1/σ, r, log ρ and ρ^s. Returns Σ η + ρ^s."""
+    compile_once()
+    residual, r = rows[RESIDUAL], rows[STANDARDISED]
+    inv_sigma, log_size, power = rows[INV_SIGMA][start:], rows[LOG_SIZE], rows[POWER][:count]
+    # Short loops overlap better in the processor than one long chain.
+    _set_inverse_scales(rows, start, count)
+    for i in range(count):
+        r[i] = scaled = residual[i] * inv_sigma[i]
+        log_size[i] = 0.5 * log(scaled * scaled + epsilon * epsilon)
+        interleave()
+    for i in range(count):
+        power[i] = exp(s * log_size[i])
+        interleave()
+    return total(rows[ETA][:count]) + total(power)
+
+
+@kernel(sums=True)
+def _set_whole_shape(rows: Floats, s: int, start: int, count: int) -> float:
+    """A piece's derivatives and its Σ η + ρ^s, for s from 2 to 7. They need no logarithm and no division."""
+    compile_once()
+    d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
+    eta, residual, inv_sigma, value = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA][start:], 0.0
+    _set_inverse_scales(rows, start, count)
+    for i in range(count):
+        w = inv_sigma[i]
+        r = residual[i] * w
+        size = abs(r) if abs(r) > EPSILON else EPSILON
+        lower = (size if s & 1 else 1.0) * (size * size if s >= 4 else 1.0) * (size * size if s >= 6 else 1.0)
+        psi = s * lower * r
+        value += eta[i] + lower * r * r
+        d_mu[i], d_eta[i] = -w * psi, 1.0 - r * psi
+        h_mu[i], h_mu_eta[i], h_eta[i] = s * (s - 1) * w * w * lower, s * w * psi, s * r * psi
+    return value
 
 
 @kernel
@@ -80,7 +99,7 @@ def objective(problem: Problem, point: Floats, link: int, epsilon: float) -> flo
     """The negative log-likelihood. Leaves the whole rows up to POWER filled: r, log ρ and ρ^s among them."""
     n, s = problem.y.size, math.exp(point[-1])
     set_predictors(problem, point, link_constant(link, s), 0, n)
-    return _set_powers(problem.rows, s, epsilon, True, 0, n) + n * log_normaliser(s)
+    return _set_powers(problem.rows, s, epsilon, 0, n) + n * log_normaliser(s)
 
 
 @kernel
@@ -153,13 +172,18 @@ def evaluate(problem: Problem, search: Search, link: int, first: bool, spare: bo
     """`objective` and `derivatives` at `search.trial`, in one pass. Only row INV_SIGMA is left whole."""
     rows, n, s, free = problem.rows, problem.y.size, math.exp(search.trial[-1]), shape_is_free(search)
     constant, value, lost = link_constant(link, s), n * log_normaliser(s), 0.0
+    whole = not free and 1.5 < s < 7.5 and abs(s - int(s + 0.5)) < 2e-15  # s has been through log and exp
     clear(search.gradient, search.hessian, search.point.size)
     for start in range(0, n, PIECE):
         count = min(PIECE, n - start)
         set_predictors(problem, search.trial, constant, start, count)
-        value, lost = add_compensated(value, lost, _set_powers(rows, s, EPSILON, free, start, count))
-        _set_bend(rows, s, first, spare, start, count)
-        _set_derivatives(rows, s, free, start, count)
+        if whole:
+            part = _set_whole_shape(rows, int(s + 0.5), start, count)
+        else:
+            part = _set_powers(rows, s, EPSILON, start, count)
+            _set_bend(rows, s, first, spare, start, count)
+            _set_derivatives(rows, s, free, start, count)
+        value, lost = add_compensated(value, lost, part)
         add_derivatives(problem, search.gradient, search.hessian, start, count)
         if free:
             add_shape_piece(problem, search, link, s, True, start, count)
