@@ -27,6 +27,7 @@ MOVED = {
     "kernels.half_t_draws": "kernels.half_t.draws",
     "kernels.half_t_fit": "kernels.half_t.fit",
     "kernels.half_t_likelihood": "kernels.half_t.likelihood",
+    "kernels.linking": "kernels.compiling.linking",
     "models.assessment": "risk.assessment",
     "models.backtests": "risk.backtests",
     "models.diagnostics": "fitting.diagnostics",

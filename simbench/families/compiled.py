@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from simbench.arrays import Floats
 from simbench.errors import InputError
 from simbench.families.algebra.code import Source, kernel_source
 from simbench.families.definition import Definition
-from simbench.kernels.ahead import compile_ahead
+from simbench.kernels.compiling.helpers import ask_helpers
 from simbench.kernels.formula import fit, panel, quadrature, tails
 from simbench.kernels.formula.pages import LANES, STRIDE, address_of, output_rows
 from simbench.kernels.formula.panel import MASS, RECORDED, Quadrature
@@ -61,8 +61,10 @@ def _load(source: Source) -> Term:
 
 @cache
 def _compile_the_fit_ahead() -> None:
-    program = "from simbench.families.climbing import compile_fit; compile_fit()"
-    compile_ahead(fit.fit_rows.__wrapped__, program)
+    """On a second core, while this process compiles what it needs first."""
+    if not fit.fit_rows.__wrapped__.was_compiled:
+        program = "from simbench.families.climbing import compile_fit; compile_fit()"
+        ask_helpers(partial(exec, program, {}), count=1)
 
 
 def kept(function: Callable[..., Result]) -> Callable[..., Result]:

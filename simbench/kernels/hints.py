@@ -1,4 +1,4 @@
-"""What a kernel can tell LLVM about itself, by a call anywhere in its body. No result depends on them."""
+"""What a kernel can tell LLVM about itself, by a call in its body. No result depends on them."""
 
 from typing import Any
 

@@ -1,12 +1,8 @@
-"""The one decorator for kernels, and where their machine code is cached."""
+"""The one decorator for kernels."""
 
 import gc
-import hashlib
 import logging
-import os
-import re
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
@@ -14,11 +10,10 @@ from typing import Any
 
 import numba
 
-from simbench.kernels import linking
-from simbench.kernels.cache_files import CacheFiles
-
-_PACKAGE = Path(__file__).resolve().parent
-_IMPORT = re.compile(r"^from simbench\.kernels((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+from simbench.kernels.compiling import linking
+from simbench.kernels.compiling.cache_files import CacheFiles
+from simbench.kernels.compiling.cache_folders import cache_root as cache_root  # released from here
+from simbench.kernels.compiling.cache_folders import folder_of
 
 
 def kernel(function: Callable | None = None, /, *, inline: bool = False, sums: bool = False) -> Any:
@@ -53,7 +48,7 @@ class Kernel:
 
     @cached_property
     def _folder(self) -> Path:
-        return cache_root() / _source_hash(Path(self.py_func.__code__.co_filename).resolve())
+        return folder_of(self.py_func)
 
     @property
     def was_compiled(self) -> bool:
@@ -66,7 +61,9 @@ class Kernel:
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(self._folder)
         try:
-            dispatcher = numba.njit(cache=True, pipeline_class=linking.Pipeline, **self.options)(self.py_func)
+            dispatcher = numba.njit(cache=True, pipeline_class=linking.EntryPipeline, **self.options)(
+                self.py_func
+            )
         finally:
             config.CACHE_DIR = previous
         if hasattr(dispatcher, "_cache"):  # not with NUMBA_DISABLE_JIT
@@ -112,40 +109,3 @@ def _compile_lock(folder: Path) -> Any:
 @cache
 def _announce_compiling() -> None:
     logging.getLogger("simbench.compile").info("Compiling this family's kernels. That happens only once.")
-
-
-@cache
-def cache_root() -> Path:
-    """The first writable cache folder; failing all, a private one that lasts for this process tree."""
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    os.environ["SIMBENCH_CACHE_DIR"] = tempfile.mkdtemp(prefix="simbench-kernels-")
-    return Path(os.environ["SIMBENCH_CACHE_DIR"])
-
-
-def _cache_candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("SIMBENCH_CACHE_DIR"):
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__" / "compiled"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    folder = Path(user_cache or os.path.expanduser("~/.cache"))
-    if folder.is_absolute():
-        yield folder / "simbench"
-
-
-@cache
-def _source_hash(path: Path) -> str:
-    """Hash a module with all the kernel modules it imports: Numba itself misses edits to a callee."""
-    source = path.read_text(encoding="utf-8")
-    imported = set()
-    for dotted, names in _IMPORT.findall(source):
-        module = _PACKAGE.joinpath(*dotted.split(".")[1:])
-        imported.add(module.with_suffix(".py"))
-        imported.update(module / f"{name}.py" for name in re.findall(r"\w+", names))
-    hashes = [_source_hash(other) for other in sorted(imported) if other.is_file()]
-    return hashlib.sha256("".join([source, numba.__version__, *hashes]).encode()).hexdigest()[:16]

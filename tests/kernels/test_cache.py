@@ -10,7 +10,8 @@ import pytest
 from numba.core import codegen
 
 import simbench
-from simbench.kernels import jit, linking
+from simbench.kernels import jit
+from simbench.kernels.compiling import cache_folders, linking
 from tests.support import run, scenario
 
 CALLER = """from simbench.kernels.jit import kernel
@@ -20,7 +21,7 @@ from simbench.kernels.leaf import leaf
 def caller(x):
     return leaf(x)
 """
-LEAF = "from simbench.kernels.jit import kernel\n\n@kernel\ndef leaf(x):\n    return x + {}\n"
+LEAF = "from simbench.kernels.jit import kernel\n\n@kernel\ndef leaf(x: int) -> int:\n    return x + {}\n"
 
 
 def python(code, **keywords):
@@ -74,7 +75,7 @@ def caller(x):
 def fresh(tmp_path, monkeypatch):
     """Gives a small module's kernel as a new process would find it, and counts the locks that are taken."""
     (tmp_path / "small.py").write_text(SMALL)
-    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path / "cache")
+    monkeypatch.setattr(cache_folders, "cache_root", lambda: tmp_path / "cache")
     lock = jit._compile_lock
     monkeypatch.setattr(jit, "_compile_lock", lambda folder: load.locks.append(folder) or lock(folder))
 

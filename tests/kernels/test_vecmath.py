@@ -86,3 +86,8 @@ def test_inverse_ignores_units_and_reports_indefinite_matrices():
     np.testing.assert_allclose(inverse * units, np.linalg.inv(root @ root.T), rtol=1e-11)
     assert not linalg.invert(root[:, :4] @ root[:, :4].T - 1e-9 * np.eye(5), 5, inverse)
     assert np.isnan(inverse).all()
+
+
+def test_the_log_of_ordinary_numbers_is_the_same_log():
+    x = np.r_[np.exp(np.random.default_rng(2).uniform(-708, 709, 1000)), 2.0**-1022, 1.0, 0.5**0.5, 1.79e308]
+    assert [vecmath.log_of_ordinary(value) for value in x] == evaluate(x)[1].tolist()

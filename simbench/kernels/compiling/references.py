@@ -44,7 +44,7 @@ def passed_value(builder: Any, kind: Any, value: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         fields = kind.target.fields
         return passed_as(kind.target[fields.index(name)]) if name in fields else None
 

@@ -69,7 +69,7 @@ def _log_terms(share: Floats, excess: Floats) -> float:
 @kernel
 def objective(sample: Sample, alpha: float, b: float, k: float) -> float:
     """The negative log-likelihood of x. At k = 0 it is the weighted half-normal one."""
-    x, weight, share, excess = sample
+    x, weight, share, excess = sample.x, sample.weight, sample.share, sample.excess
     if k == 0.0:
         for i in range(x.size):
             share[i] = weight[i] * exp(2.0 * (alpha * x[i] - b))
