@@ -6,6 +6,7 @@ is slow to compile and slow to call. A kernel can only read the fields of such a
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -37,7 +38,14 @@ def passed_as(kind: Any) -> Any:
 
 
 def passed_value(builder: Any, kind: Any, value: Any) -> Any:
-    return cgutils.alloca_once_value(builder, value) if isinstance(kind, types.BaseNamedTuple) else value
+    if not isinstance(kind, types.BaseNamedTuple):
+        return value
+    for instruction in reversed(builder.block.instructions):
+        if isinstance(instruction, ir.LoadInstr) and instruction is value:
+            return value.operands[0]  # it has just been read from its variable, and so needs no copy
+        if isinstance(instruction, ir.StoreInstr | ir.CallInstr):
+            break
+    return cgutils.alloca_once_value(builder, value)
 
 
 @infer_getattr
