@@ -2,32 +2,27 @@
 
 import math
 
-from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import VALUE, Search
 from simbench.kernels.regression import simplex
 from simbench.kernels.regression.location import best_observation
+from simbench.kernels.regression.neighbours import LEAST_GAIN, best_neighbour
 from simbench.kernels.regression.problem import (
-    D_MU,
     H_MU,
     INV_SIGMA,
     MOST_ITERATIONS,
-    POWER,
     RESIDUAL,
     Problem,
     set_residuals,
     weighted_gram,
 )
 from simbench.kernels.regression.scale import fit_scale
-from simbench.kernels.regression.simplex import LEAST_PIVOT, Vertex
+from simbench.kernels.regression.simplex import Vertex
 from simbench.kernels.status import BOUNDARY, FAILED, NOT_CONVERGED
-from simbench.kernels.vecmath import add_multiple, dot, dot3, exp, log, total
+from simbench.kernels.vecmath import add_multiple, dot3, exp, log
 
 _ROUGH = 1.0  # tolerance for the scale while β is still far off
-_LEAST_GAIN = 1e-9
-_NEIGHBOURS = 12  # vertices tried each way along an edge
-_HOPELESS_LAPLACE_LOSS = 0.1
 
 
 @kernel
@@ -58,53 +53,6 @@ def em_steps(problem: Problem, search: Search, link: int, steps: int) -> None:
 
 
 @kernel
-def _loss_on_edge(problem: Problem, search: Search, along: Floats, row: int, s: float) -> float:
-    """The change in the objective if `row` became the anchor, with the refit of g to second order."""
-    rows, p = problem.rows, problem.x.shape[0]
-    residual, inv_sigma, power, change = rows[RESIDUAL], rows[INV_SIGMA], rows[POWER], rows[D_MU]
-    distance = residual[row] / along[row]
-    if s == 1.0:
-        for i in range(change.size):
-            change[i] = abs(residual[i] - distance * along[i]) * inv_sigma[i] - power[i]
-    else:
-        for i in range(change.size):
-            change[i] = exp(s * log(abs(residual[i] - distance * along[i]) * inv_sigma[i])) - power[i]
-    change[row] = -power[row]
-    slope, step = search.gradient, search.step
-    for j in range(step.size):
-        slope[j] = step[j] = s * dot(problem.z[j - p], change) if p <= j < step.size - 1 else 0.0
-    linalg.solve(search.factor, step.size, step)
-    return total(change) - 0.5 * dot(slope, step)
-
-
-@kernel
-def _best_neighbour(problem: Problem, search: Search, vertex: Vertex) -> tuple[int, int]:
-    """The edge and row of the most promising vertex nearby, or (-1, -1) if none promises a gain."""
-    s, residual, distances = math.exp(search.point[-1]), problem.rows[RESIDUAL], problem.rows[H_MU]
-    least, best = -_LEAST_GAIN, (-1, -1)
-    for edge in range(vertex.anchors.size):
-        along = vertex.fitted_change[edge]
-        for direction in (-1.0, 1.0):
-            for i in range(along.size):
-                distance = direction * residual[i] / along[i]
-                distances[i] = distance if (distance > 0.0) & (abs(along[i]) > LEAST_PIVOT) else math.inf
-            for _ in range(_NEIGHBOURS):
-                row, nearest = -1, math.inf
-                for i in range(along.size):
-                    if distances[i] < nearest:
-                        row, nearest = i, distances[i]
-                if row < 0:
-                    break
-                distances[row] = math.inf
-                loss = _loss_on_edge(problem, search, along, row, s)
-                if loss < least:
-                    least, best = loss, (edge, row)
-                if s == 1.0 and loss > _HOPELESS_LAPLACE_LOSS:
-                    break
-    return best
-
-
-@kernel
 def descend(problem: Problem, search: Search, vertex: Vertex, link: int, sample: bool) -> int:
     """Find a vertex that is a local optimum and that no neighbour beats, fitting the scale as it goes.
 
@@ -130,13 +78,13 @@ def descend(problem: Problem, search: Search, vertex: Vertex, link: int, sample:
         if sample and vertex.anchors.size and not laplace:
             edge, row = 0, best_observation(problem.y, math.exp(point[-1]), problem.rows)
         else:
-            edge, row = _best_neighbour(problem, search, vertex)
+            edge, row = best_neighbour(problem, search, vertex)
         if row >= 0 and residual[row] != 0.0:
             value, anchor = search.state[VALUE], vertex.anchors[edge]
             simplex.pivot(vertex, residual, point, edge, row)
             if fit_scale(problem, search, link, newton.TOLERANCE, 0.0) > BOUNDARY:
                 return NOT_CONVERGED
-            if search.state[VALUE] < value - 0.1 * _LEAST_GAIN:
+            if search.state[VALUE] < value - 0.1 * LEAST_GAIN:
                 continue
             simplex.pivot(vertex, residual, point, edge, anchor)
         simplex.settle(problem, vertex, point)
