@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 from filelock import FileLock
 from numba import types
+from numba.extending import intrinsic
 
 import simbench
 from simbench.kernels import linalg, newton, vecmath
 from simbench.kernels.compiling import cache_folders, helpers, sharing
 from simbench.kernels.compiling.callees import Callee, compile_callee
+from simbench.kernels.compiling.references import Reference, passed_value
+from simbench.kernels.formula import pages
 from simbench.kernels.jit import kernel
 
 TOTAL = Callee("simbench.kernels.vecmath", "total", (types.float64[::1],))
@@ -71,6 +74,26 @@ def test_any_jitted_function_may_call_kernels_and_a_users_kernels_are_taken_as_w
         return loosely_annotated(pair) + vecmath.exp(0.0), newton.running(search)
 
     assert plain(Pair(np.arange(3.0), 0.25), newton.new_search(2)) == (1.75, True)
+
+
+@kernel
+def stretch(pair, out):
+    for i in range(out.size):
+        out[i] = pair.factor * pair.values[i]
+
+
+def test_a_tuple_held_by_its_address_reaches_a_kernel_called_by_its_address():
+    pair, out = Pair(np.arange(3.0), 0.25), np.zeros(3)
+
+    @intrinsic
+    def referred(_, kind):
+        return Reference(kind)(kind), lambda _, builder, __, values: passed_value(builder, kind, values[0])
+
+    stretch(pair, np.zeros(3))
+    numba.njit(lambda at, pair, out: pages.call(at, (referred(pair), out)))(
+        pages.address_of(stretch), pair, out
+    )
+    assert out.tolist() == [0, 0.25, 0.5]
 
 
 def test_a_wrong_annotation_of_ours_is_refused(monkeypatch):

@@ -48,6 +48,11 @@ def passed_value(builder: Any, kind: Any, value: Any) -> Any:
     return cgutils.alloca_once_value(builder, value)
 
 
+def as_from_python(builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
+    """The type and value of an argument for a kernel that was compiled for Python: it takes tuples whole."""
+    return (kind.target, builder.load(value)) if isinstance(kind, Reference) else (kind, value)
+
+
 @infer_getattr
 class _Fields(AttributeTemplate):
     key = Reference

@@ -18,6 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from simbench.kernels.compiling.references import as_from_python
 from simbench.kernels.jit import kernel
 
 LANES = 256
@@ -32,12 +33,11 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
     """Call the kernel at `address`, which was compiled for exactly this tuple of arguments."""
 
     def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = tuple(signature.args[1])
+        given = zip(signature.args[1], cgutils.unpack_tuple(builder, values[1]), strict=True)
+        kinds, passed = zip(*(as_from_python(builder, *each) for each in given), strict=True)
         prototype = target.call_conv.get_function_type(types.none, kinds)
         function = builder.inttoptr(values[0], prototype.as_pointer())
-        target.call_conv.call_function(
-            builder, function, types.none, kinds, cgutils.unpack_tuple(builder, values[1])
-        )
+        target.call_conv.call_function(builder, function, types.none, kinds, passed)
         return target.get_dummy_value()
 
     return types.none(types.int64, types.Tuple([types.unliteral(kind) for kind in arguments])), generate
