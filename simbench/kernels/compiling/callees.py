@@ -133,7 +133,7 @@ def stated_result(function: Callable) -> Any:
 def lower(function: Callable, options: dict[str, Any], arguments: tuple[Any, ...], result: Any = None) -> Any:
     """Numba's compile result, with an `UnoptimisedLibrary`."""
     flags: Any = _Flags()
-    cpu_target.options.parse_as_flags(flags, options)
+    cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
     contexts = cpu_target.typing_context, cpu_target.target_context
     library = UnoptimisedLibrary(function.__qualname__)

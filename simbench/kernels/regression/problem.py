@@ -311,7 +311,7 @@ def restore(problem: Problem, point: Floats, gamma_unit: float, estimate: Floats
     short_loops()
     for j in range(problem.origin.size):
         estimate[j] = point[j] + problem.origin[j]
-    _restore_rows(problem, estimate[None], gamma_unit)
+    _restore_rows(problem, estimate[None, :], gamma_unit)
     for _ in range(2):
         _restore_rows(problem, covariance, gamma_unit)
         for j in range(covariance.shape[0]):
