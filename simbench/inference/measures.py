@@ -4,9 +4,11 @@ The definitions follow Morris, White and Crowther (2019), Statistics in Medicine
 below the report because the stopping rule needs them too.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -44,6 +46,7 @@ Z_95 = 1.959963984540054
 Measured = tuple[float, float]  # value and MCSE
 _PIECE = 1 << 16
 _NONE = (math.nan, math.nan)
+_sum = np.add.reduce  # on few replicates, `np.sum` spends most of its time in Python
 
 
 @dataclass(frozen=True)
@@ -63,22 +66,30 @@ class Intervals:
         with np.errstate(all="ignore"):
             return self.estimate[piece] - z * self.se[piece], self.estimate[piece] + z * self.se[piece]
 
+    @cached_property
+    def _first_ends(self) -> tuple[Floats, Floats]:
+        return self.ends(slice(_PIECE))
+
+    def _in_pieces(self) -> Iterator[tuple[slice, tuple[Floats, Floats]]]:
+        for piece in _pieces(len(self.estimate)):
+            yield piece, self.ends(piece) if piece.start else self._first_ends
+
     def lengths(self) -> Floats:
         lengths = np.empty(len(self.estimate))
         with np.errstate(all="ignore"):
-            for piece in _pieces(len(lengths)):
-                lower, upper = self.ends(piece)
+            for piece, (lower, upper) in self._in_pieces():
                 lengths[piece] = np.where(lower == upper, 0, upper - lower)
         return lengths
 
     def sides(self, value: float | Floats) -> tuple[int, int, int]:
         """How many lie wholly below `value`, hold it, and lie wholly above it."""
-        counts = np.zeros(3, int)
-        for piece in _pieces(len(self.estimate)):
-            (lower, upper), own = self.ends(piece), _cut(value, piece)
-            below, above = (upper < own) & (lower <= upper), (lower > own) & (lower <= upper)
-            counts += [np.count_nonzero(each) for each in (below, (lower <= own) & (own <= upper), above)]
-        return counts[0], counts[1], counts[2]
+        below = inside = above = 0
+        for piece, (lower, upper) in self._in_pieces():
+            own, proper = _cut(value, piece), lower <= upper
+            below += int(np.count_nonzero((upper < own) & proper))
+            inside += int(np.count_nonzero((lower <= own) & (own <= upper)))
+            above += int(np.count_nonzero((lower > own) & proper))
+        return below, inside, above
 
 
 def student(estimate: Any, se: Any, df: Any, level: float) -> tuple[Any, Any, Any]:
@@ -150,13 +161,13 @@ def _present(values: Floats, *others: Floats) -> Floats:
     missing = np.isnan(values)
     for other in others:
         missing |= np.isnan(other)
-    return values[~missing] if missing.any() else values
+    return values[~missing] if np.count_nonzero(missing) else values
 
 
 def _mean(values: Floats) -> Measured:
     """In pieces, since a temporary as long as ten million replicates counts against the memory limit."""
-    mean, count = values.mean(), len(values)
-    squares = sum(np.sum((values[k : k + _PIECE] - mean) ** 2) for k in range(0, count, _PIECE))
+    mean, count = _sum(values) / len(values), len(values)
+    squares = sum(_sum((values[k : k + _PIECE] - mean) ** 2) for k in range(0, count, _PIECE))
     return mean, np.sqrt(squares / (count - 1) / count) if count > 1 else math.nan
 
 
@@ -259,21 +270,29 @@ def _of_intervals(intervals: Intervals, truth: float | Floats, centre: float | F
 def _ratio(reference: Floats, estimate: Floats, truth: float | Floats, centred: bool) -> Measured:
     """Of MSEs, or variances, over the replicates that both have; the delta method keeps their correlation."""
 
+    def paired(piece: slice) -> tuple[Floats, Floats]:
+        theirs, own = reference[piece], estimate[piece] - _cut(truth, piece)
+        return _present(theirs, own), _present(own, theirs)
+
+    pieces = list(_pieces(min(len(reference), len(estimate))))
+    first = list(map(paired, pieces[:1]))
+
     def errors() -> Iterator[tuple[Floats, Floats]]:
-        for piece in _pieces(min(len(reference), len(estimate))):
-            theirs, own = reference[piece], estimate[piece] - _cut(truth, piece)
-            yield _present(theirs, own), _present(own, theirs)
+        return itertools.chain(first, map(paired, pieces[1:]))
 
-    def totals(pairs: Iterator[tuple[Floats, Floats]]) -> Floats:
-        return np.sum([(0.0, 0.0, 0.0), *((len(b), a.sum(), b.sum()) for a, b in pairs)], axis=0)
+    def totals(pairs: Iterable[tuple[Floats, Floats]]) -> tuple[Any, Any, Any]:
+        count = their_sum = own_sum = np.float64(0)
+        for theirs, own in pairs:
+            count, their_sum, own_sum = count + len(own), their_sum + _sum(theirs), own_sum + _sum(own)
+        return count, their_sum, own_sum
 
-    sums = totals(errors()) if centred else np.array([1.0, 0, 0])
-    their_mean, own_mean = sums[1:] / sums[0]
+    count, their_sum, own_sum = totals(errors()) if centred else (1, 0.0, 0.0)
+    their_mean, own_mean = their_sum / count, own_sum / count
 
     def squares() -> Iterator[tuple[Floats, Floats]]:
         return (((theirs - their_mean) ** 2, (own - own_mean) ** 2) for theirs, own in errors())
 
     count, their_sum, own_sum = totals(squares())
     ratio = their_sum / own_sum
-    spread = sum(np.sum((theirs - ratio * own) ** 2) for theirs, own in squares())
+    spread = sum(_sum((theirs - ratio * own) ** 2) for theirs, own in squares())
     return ratio, np.sqrt(spread * count / (count - 1)) / own_sum if count > 1 else math.nan

@@ -25,7 +25,7 @@ from simbench.study.store.ranges import Range, merge, subtract
 
 REPLICATES = "replicates"
 ABSENT = -1  # in place of a status code: the replicate is not stored
-_CACHED_BYTES = 48e6
+_CACHED_BYTES = 16e6
 
 Footers = dict[tuple[Path, int], Footer]  # by path and size
 Pairs = frozenset[tuple[str, str]]  # of a cell's id and an estimator's name
