@@ -126,7 +126,7 @@ class Store:
         return {path: footer for (path, _), footer in self._footers.items()}
 
     def _scan(self, verify: bool, known: Footers) -> None:
-        footers = {}
+        footers, ids = {}, {id: id for id in self.cells}
         for path in sorted((self.folder / REPLICATES).glob("[!._]*.parquet")):
             try:
                 version = (path, path.stat().st_size)  # a part only ever grows
@@ -138,21 +138,23 @@ class Store:
             else:
                 if isinstance(footer, Footer):
                     footers[path] = self._footers[version] = footer
+                    self._share_cells(footer, ids)
                 else:
                     require_readable(footer, path)
         own, ranges = _Recipes(self.scenario), defaultdict[tuple[str, str], list[Range]](list)
-        ids = {
-            id: id for id in self.cells
-        }  # one copy of a cell's id and keys serves all: there can be 100,000
         # The longest first, so that an older copy of a part that has grown is the one that overlaps.
         for path, footer in sorted(footers.items(), key=lambda item: -sum(s.rows for s in item[1].segments)):
             segments = [each for each in footer.segments if (each.cell, each.estimator) not in self.outdated]
             own.require(path, replace(footer, segments=segments))
             for segment in segments:
                 self.cells.setdefault(segment.cell, footer.cells[segment.cell])
-                segment.cell = ids.get(segment.cell, segment.cell)
                 self._add(path, segment, ranges[segment.cell, segment.estimator])
-            footer.cells = {ids.get(id, id): self.cells.get(id, keys) for id, keys in footer.cells.items()}
+
+    def _share_cells(self, footer: Footer, ids: dict[str, str]) -> None:
+        """One copy of a cell's id and keys serves all: there can be 100,000."""
+        footer.cells = {ids.get(id, id): self.cells.get(id, keys) for id, keys in footer.cells.items()}
+        for segment in footer.segments:
+            segment.cell = ids.get(segment.cell, segment.cell)
 
     def _add(self, path: Path, segment: Segment, ranges: list[Range]) -> None:
         key, whole = (segment.cell, segment.estimator), [(segment.start, segment.stop)]
