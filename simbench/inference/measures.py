@@ -167,7 +167,7 @@ def _present(values: Floats, *others: Floats) -> Floats:
 def _mean(values: Floats) -> Measured:
     """In pieces, since a temporary as long as ten million replicates counts against the memory limit."""
     mean, count = _sum(values) / len(values), len(values)
-    squares = sum(_sum((values[k : k + _PIECE] - mean) ** 2) for k in range(0, count, _PIECE))
+    squares = sum(_sum((values[piece] - mean) ** 2) for piece in _pieces(count))
     return mean, np.sqrt(squares / (count - 1) / count) if count > 1 else math.nan
 
 

@@ -167,7 +167,7 @@ def _cell_rows(store: Store, cell: str, sweeps: dict[str, tuple[str, dict[str, A
                 *sweeps[estimator],
                 has_limits=fits.limits is not None,
                 has_p_values=fits.p_value is not None,
-                n_intervals=(intervals := int(sum(fits.intervals.sides(0.0)))),
+                n_intervals=(intervals := sum(fits.intervals.sides(0.0))),
                 n_tests=intervals if fits.p_value is None else int(np.count_nonzero(~np.isnan(fits.p_value))),
             )
             del fits  # or two parameters would be in memory while the next is read

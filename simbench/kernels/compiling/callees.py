@@ -130,14 +130,14 @@ def stated_result(function: Callable) -> Any:
     return None if None in parts else types.Tuple(parts)
 
 
-def lower(function: Callable, options: dict[str, Any], arguments: tuple[Any, ...], result: Any = None) -> Any:
+def lower(function: Callable, options: dict[str, Any], arguments: tuple[Any, ...]) -> Any:
     """Numba's compile result, with an `UnoptimisedLibrary`."""
     flags: Any = _Flags()
     cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
     contexts = cpu_target.typing_context, cpu_target.target_context
     library = UnoptimisedLibrary(function.__qualname__)
-    return compiler.compile_extra(*contexts, function, arguments, result, flags, {}, library, Pipeline)
+    return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library, Pipeline)
 
 
 @global_compiler_lock

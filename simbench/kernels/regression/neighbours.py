@@ -18,7 +18,7 @@ from simbench.kernels.regression.problem import (
     Problem,
 )
 from simbench.kernels.regression.simplex import LEAST_PIVOT, Vertex
-from simbench.kernels.vecmath import dot, exp, fill, log, total
+from simbench.kernels.vecmath import copy, dot, exp, fill, log, total
 
 LEAST_GAIN = 1e-9
 _NEIGHBOURS = 12  # vertices tried each way along an edge
@@ -51,8 +51,7 @@ def _find_nearest(rows: Floats, along: Floats, direction: float) -> int:
 def _gain_from_refit(search: Search) -> float:
     """For the slopes in `search.gradient`, by the factor of the last search."""
     slope, step = search.gradient, search.step
-    for j in range(step.size):
-        step[j] = slope[j]
+    copy(slope, step)
     linalg.solve(search.factor, step.size, step)
     return 0.5 * dot(slope, step)
 

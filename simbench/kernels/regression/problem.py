@@ -12,11 +12,11 @@ import numpy as np
 
 from simbench.arrays import Floats
 from simbench.kernels import linalg, newton
-from simbench.kernels.hints import compile_once, short_loops
+from simbench.kernels.hints import compile_once, interleave, short_loops
 from simbench.kernels.jit import kernel
 from simbench.kernels.newton import Search
 from simbench.kernels.regression.pieces import LONG, PIECE, add_cross, add_gram, combine
-from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, fill, total
+from simbench.kernels.vecmath import add_multiple, copy, dot, dot3, exp, fill, total
 
 # Rows of Problem.rows. D_ and H_ hold each observation's first and second derivatives in μ, η and t = log s.
 RESIDUAL, ETA, INV_SIGMA, STANDARDISED, LOG_SIZE, POWER, DUAL, PREVIOUS = range(8)
@@ -202,6 +202,16 @@ def set_piece_eta(problem: Problem, point: Floats, constant: float, start: int, 
 @kernel
 def set_eta(problem: Problem, point: Floats, constant: float) -> None:
     set_piece_eta(problem, point, constant, 0, problem.y.size)
+
+
+@kernel
+def set_inverse_scales(rows: Floats, start: int, count: int) -> None:
+    """From a piece's η, 1/σ in its place in the whole row."""
+    compile_once()
+    eta, inv_sigma = rows[ETA], rows[INV_SIGMA][start:]
+    for i in range(count):
+        inv_sigma[i] = exp(-eta[i])
+        interleave()
 
 
 @kernel(inline=True)

@@ -10,7 +10,6 @@ from simbench.kernels.regression.problem import (
     ETA,
     H_ETA,
     H_ETA_T,
-    INV_SIGMA,
     LOG_SIZE,
     MOST_ITERATIONS,
     POWER,
@@ -20,6 +19,7 @@ from simbench.kernels.regression.problem import (
     assemble,
     hold,
     set_eta,
+    set_inverse_scales,
 )
 from simbench.kernels.regression.shape import (
     add_shape_derivatives,
@@ -41,13 +41,7 @@ def fit_scale(problem: Problem, search: Search, link: int, tolerance: float, ext
     """
     rows, p, n = problem.rows, problem.x.shape[0], problem.y.size
     residual, log_residual, eta, log_size = rows[RESIDUAL], rows[PREVIOUS], rows[ETA], rows[LOG_SIZE]
-    power, d_eta, h_eta, h_eta_t, inv_sigma = (
-        rows[POWER],
-        rows[D_ETA],
-        rows[H_ETA],
-        rows[H_ETA_T],
-        rows[INV_SIGMA],
-    )
+    power, d_eta, h_eta, h_eta_t = rows[POWER], rows[D_ETA], rows[H_ETA], rows[H_ETA_T]
     for i in range(n):
         log_residual[i] = log(abs(residual[i])) if residual[i] != 0.0 else _LOG_ZERO
     hold(search, 0, p, True)
@@ -68,6 +62,5 @@ def fit_scale(problem: Problem, search: Search, link: int, tolerance: float, ext
                 add_shape_derivatives(problem, search, link, s, False)
             newton.advance(search)
     hold(search, 0, p, False)
-    for i in range(n):
-        inv_sigma[i] = exp(-eta[i])
+    set_inverse_scales(rows, 0, n)
     return newton.outcome(search)

@@ -31,6 +31,7 @@ from simbench.kernels.regression.problem import (
     add_derivatives,
     assemble,
     clear,
+    set_inverse_scales,
     set_predictors,
 )
 from simbench.kernels.regression.shape import (
@@ -48,23 +49,13 @@ _NEARLY_KINKED = math.log(1.2)
 
 
 @kernel
-def _set_inverse_scales(rows: Floats, start: int, count: int) -> None:
-    """From a piece's η, 1/σ in its place in the whole row."""
-    compile_once()
-    eta, inv_sigma = rows[ETA], rows[INV_SIGMA][start:]
-    for i in range(count):
-        inv_sigma[i] = exp(-eta[i])
-        interleave()
-
-
-@kernel
 def _set_powers(rows: Floats, s: float, epsilon: float, start: int, count: int) -> float:
     """From a piece's predictors: 1/σ, r, log ρ and ρ^s. Returns Σ η + ρ^s."""
     compile_once()
     residual, r = rows[RESIDUAL], rows[STANDARDISED]
     inv_sigma, log_size, power = rows[INV_SIGMA][start:], rows[LOG_SIZE], rows[POWER][:count]
     # Short loops overlap better in the processor than one long chain.
-    _set_inverse_scales(rows, start, count)
+    set_inverse_scales(rows, start, count)
     for i in range(count):
         r[i] = scaled = residual[i] * inv_sigma[i]
         log_size[i] = 0.5 * log(scaled * scaled + epsilon * epsilon)
@@ -81,7 +72,7 @@ def _set_whole_shape(rows: Floats, s: int, start: int, count: int) -> float:
     compile_once()
     d_mu, d_eta, h_mu, h_mu_eta, h_eta = rows[D_MU], rows[D_ETA], rows[H_MU], rows[H_MU_ETA], rows[H_ETA]
     eta, residual, inv_sigma, value = rows[ETA], rows[RESIDUAL], rows[INV_SIGMA][start:], 0.0
-    _set_inverse_scales(rows, start, count)
+    set_inverse_scales(rows, start, count)
     for i in range(count):
         w = inv_sigma[i]
         r = residual[i] * w
